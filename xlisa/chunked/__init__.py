@@ -1,0 +1,1 @@
+"""Execution: Dask passes, halos and the thread pool."""

@@ -1,0 +1,1 @@
+"""The LISA cube: its classes, layers and metadata."""

@@ -1,0 +1,64 @@
+"""The class codes of a LISA cube, which are GeoDa's."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xlisa.errors import XlisaError
+
+UNDEFINED, NO_DATA, NOT_SIGNIFICANT = -2, -1, 0
+
+_SIGNIFICANT = {
+    "moran": ("high-high", "low-low", "low-high", "high-low"),
+    "geary": ("high-high", "low-low", "other positive", "negative"),
+    "getis_ord": ("hot", "cold"),
+    "losh": ("heterogeneous", "homogeneous"),
+}
+_FAMILY = {"bivariate_moran": "moran", "differential_moran": "moran"}
+
+
+def family_of(cube: xr.DataArray) -> str:
+    """Whose classes a cube holds: "moran", "geary", "getis_ord" or "losh"."""
+    statistic = str(getattr(cube, "attrs", {}).get("statistic"))
+    family = _FAMILY.get(statistic, statistic)
+    if not isinstance(cube, xr.DataArray) or family not in _SIGNIFICANT:
+        raise XlisaError(
+            "This is not a LISA cube, or it has lost its attributes. Make one with "
+            "panel.stlisa.moran() or xlisa.open_cube, or mark Moran classes with xlisa.as_cube."
+        )
+    return family
+
+
+def is_cube(array: object) -> bool:
+    """Whether `array` holds LISA classes, rather than values."""
+    statistic = str(array.attrs.get("statistic")) if isinstance(array, xr.DataArray) else ""
+    return _FAMILY.get(statistic, statistic) in _SIGNIFICANT and "flag_meanings" in getattr(
+        array, "attrs", ()
+    )
+
+
+def class_names(family: str) -> dict[int, str]:
+    """Each code's name, in the order of tables and legends."""
+    significant = dict(enumerate(_SIGNIFICANT[family], start=1))
+    return {NOT_SIGNIFICANT: "not significant", **significant, UNDEFINED: "undefined", NO_DATA: "no data"}
+
+
+def flag_attrs(names: dict[int, str], *, nodata: int) -> dict[str, Any]:
+    """CF's description of an int8 layer of codes."""
+    codes = sorted(names)
+    return {
+        "flag_values": np.array(codes, np.int8),
+        "flag_meanings": " ".join(names[code].replace(" ", "_") for code in codes),
+        "_FillValue": np.int8(nodata),
+    }
+
+
+def as_codes(variable: xr.Variable) -> xr.Variable:
+    """Codes as int8. `where`, `rio.clip` and plain `open_zarr` turn no data into NaN."""
+    data = variable.data
+    if data.dtype.kind == "f":
+        data = np.where(np.isnan(data), NO_DATA, data)
+    return xr.Variable(variable.dims, data.astype(np.int8, copy=False))

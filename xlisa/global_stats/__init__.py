@@ -1,0 +1,1 @@
+"""Global statistics for each step."""

@@ -1,0 +1,1 @@
+"""Loops over plain arrays, in NumPy and numba only."""

@@ -1,0 +1,1 @@
+"""Local statistics: one file for each."""

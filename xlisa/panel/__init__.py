@@ -1,0 +1,1 @@
+"""The panel: its axes and its values."""

@@ -1,0 +1,86 @@
+"""A panel's values as floats, with declared nodata as NaN and packing undone."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xlisa.errors import XlisaError
+
+_NODATA_KEYS = ("_FillValue", "missing_value", "nodatavals", "nodata")
+DECODED_KEYS = (*_NODATA_KEYS, "scale_factor", "add_offset", "_Unsigned")
+"""The attributes that `decode` acts on, and that no longer hold afterwards."""
+
+
+def _declared_nodata(attrs: Mapping[Any, Any], dtype: np.dtype) -> list[float]:
+    declared = set()
+    for key in _NODATA_KEYS:
+        for value in np.ravel(np.asarray(attrs.get(key, ()), dtype=object)):
+            try:
+                declared.add(float(value))
+            except (TypeError, ValueError):
+                continue
+    if dtype.kind != "f":
+        return sorted(value for value in declared if np.isfinite(value))
+    # The attribute is often a double, and the values its rounding to their own type.
+    largest = float(np.finfo(dtype).max)
+    return sorted(float(np.clip(value, -largest, largest)) for value in declared if np.isfinite(value))
+
+
+def _packing(attrs: Mapping[Any, Any]) -> tuple[Any, Any] | None:
+    scale, offset = (np.ravel(attrs.get(k, d))[0] for k, d in (("scale_factor", 1), ("add_offset", 0)))
+    return None if scale == 1 and offset == 0 else (scale, offset)
+
+
+def _float_type(dtype: np.dtype, packing: tuple[Any, Any] | None) -> np.dtype:
+    single = dtype.itemsize == 4 if dtype.kind == "f" else dtype.itemsize <= 2
+    if packing is not None and any(factor.dtype == np.float64 for factor in packing):
+        single = False
+    return np.dtype(np.float32 if single else np.float64)
+
+
+def _decode_block(
+    raw: np.ndarray, nodata: list[float], packing: tuple[Any, Any] | None, unsigned: bool, dtype: np.dtype
+) -> np.ndarray:
+    values = (raw.astype(f"u{raw.itemsize}") if unsigned else raw).astype(dtype)
+    for value in nodata:
+        if raw.dtype.kind == "f" and abs(value) > 1e38:
+            # The type's limit is written down with anything from 2 to 17 digits.
+            values[raw / raw.dtype.type(value) > 0.999] = np.nan
+        else:
+            values[raw == value] = np.nan
+    if packing is not None:
+        values *= dtype.type(packing[0])
+        values += dtype.type(packing[1])
+    return values
+
+
+def decode(panel: xr.DataArray) -> xr.Variable:
+    """The values as float32 (for float32 and small integers) or float64. Lazy input stays lazy.
+
+    The result may share memory with the panel, so never write to it. Infinities are left in.
+    """
+    if panel.dtype.kind not in "biuf":
+        raise XlisaError(
+            f"The panel {panel.name!r} holds {panel.dtype} values, and only real numbers can be analysed. "
+            "Convert them, for example with .astype(float)."
+        )
+    nodata, packing = _declared_nodata(panel.attrs, panel.dtype), _packing(panel.attrs)
+    dtype = _float_type(panel.dtype, packing)
+    data = panel.variable.data
+    if nodata or packing or data.dtype != dtype:
+        unsigned = panel.dtype.kind == "i" and str(panel.attrs.get("_Unsigned")).lower() == "true"
+        convert = partial(_decode_block, nodata=nodata, packing=packing, unsigned=unsigned, dtype=dtype)
+        data = data.map_blocks(convert, meta=np.empty((), dtype)) if panel.chunks else convert(data)
+    return xr.Variable(panel.dims, data)
+
+
+def precision(panel: xr.DataArray) -> str:
+    """The type whose rounding the values carry. Integers are exact, even when held as float32."""
+    packing = _packing(panel.attrs)
+    rounded = panel.dtype.kind == "f" or packing is not None
+    return "float32" if rounded and _float_type(panel.dtype, packing) == np.float32 else "float64"

@@ -1,0 +1,1 @@
+"""Each place's classes, read as a sequence."""

@@ -1,0 +1,1 @@
+"""Weights: which bins are a bin's neighbours."""

@@ -1,0 +1,60 @@
+"""Weights resolved against one panel: the plain arrays that the kernels read.
+
+Links are in space only, in the layout's arrangement, and hold positive weights to other places.
+A place's link to itself is kept apart in `own`, which is 0 where the weights do not give one.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class GridLinks:
+    """One stencil for each kind of row; most grids have one kind.
+
+    Stencil s has the entries `starts[s]:starts[s + 1]`, ordered by `dy` and then `dx`. `dy` counts rows
+    to the south and `dx` columns to the east. No two entries reach the same cell, also under `wrap`, and
+    none reaches further than the grid is long.
+    """
+
+    stencil_of_row: np.ndarray  # int64, one for each row
+    starts: np.ndarray  # int64
+    dy: np.ndarray  # int64
+    dx: np.ndarray  # int64
+    weight: np.ndarray  # float64
+    own: np.ndarray  # float64, one for each stencil
+    wrap: bool
+
+
+@dataclass(frozen=True, eq=False)
+class GraphLinks:
+    """Place i has the neighbours `neighbour[starts[i]:starts[i + 1]]`, ascending and distinct."""
+
+    starts: np.ndarray  # int64
+    neighbour: np.ndarray  # int64
+    weight: np.ndarray  # float64
+    own: np.ndarray  # float64, one for each place
+
+
+Links: TypeAlias = GridLinks | GraphLinks
+
+
+@dataclass(frozen=True)
+class TimeLinks:
+    """How weights reach across time."""
+
+    steps: int = 0
+    scheme: str = "contemporaneous"
+    direction: str = "both"
+
+    @property
+    def before(self) -> int:
+        return self.steps
+
+    @property
+    def after(self) -> int:
+        return self.steps if self.direction == "both" else 0
