@@ -24,11 +24,6 @@ def kernel(function: F) -> F:
     return _compile(function)
 
 
-def exact_sum_kernel(function: F) -> F:
-    """As `kernel`, but sums may be reordered. Only for terms whose sum is exact in any order."""
-    return _compile(function, fastmath={"reassoc"})
-
-
 def inline(function: F) -> F:
     """A small helper of kernels. Keep it in their file: the cache watches only that file."""
     return _compile(function, forceinline=True)

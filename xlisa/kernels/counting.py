@@ -1,0 +1,392 @@
+"""Counting the draws at least and at most as large as each bin's statistic.
+
+Bins that share a weight pattern share its null. A pattern is counted directly until it has been met
+often enough to repay a table: the sorted null with a bucket index or, for Geary's half-plane query,
+boxes of points. Both ways compare the same numbers, so the counts do not depend on which was taken.
+Counts include the observed statistic itself: they are G + 1 and L + 1.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from xlisa.kernels.jit import inline, kernel
+from xlisa.kernels.patterns import Patterns
+
+SUM, SQUARES = 0, 1
+"""Conditional nulls, of sum w v and of sum w (x - v)^2."""
+TOTAL_SUM, TOTAL_PRODUCT, TOTAL_SQUARES = 2, 3, 4
+"""Total nulls, in which the bin's own value is the row's last draw."""
+
+BOX = 32
+_SORT_AFTER, _BOX_AFTER = 48, 400
+
+
+class Null(NamedTuple):
+    """One benchmark's draws, column by column, and scratch space for one pattern."""
+
+    shape: int
+    mean: float
+    prefix: np.ndarray  # row e: the sum of each permutation's first e draws
+    prefix_squares: np.ndarray
+    spare: np.ndarray  # each permutation's last draw
+    first: np.ndarray
+    second: np.ndarray
+    order: np.ndarray
+
+
+class Tables(NamedTuple):
+    """A cache of tables, in which a pattern's key decides its slot."""
+
+    state: np.ndarray  # for each slot: the key held, whether one is, the key waiting, its bins so far
+    frame: np.ndarray
+    values: np.ndarray
+    index: np.ndarray
+
+
+@kernel
+def load(null: Null, values: np.ndarray, row: np.ndarray, column: np.ndarray, columns: int) -> None:
+    """Fill `null` from the values of the draws."""
+    prefix, squares = null.prefix, null.prefix_squares
+    squared = null.shape in (SQUARES, TOTAL_SQUARES)
+    centre = null.mean if squared else 0.0
+    for j in range(len(values)):
+        prefix[column[j] + 1, row[j]] = values[j] - centre
+    for p in range(prefix.shape[1]):
+        null.spare[p] = prefix[columns, p]
+    for e in range(1, columns + 1):
+        if squared:
+            for p in range(prefix.shape[1]):
+                squares[e, p] = squares[e - 1, p] + prefix[e, p] * prefix[e, p]
+        for p in range(prefix.shape[1]):
+            prefix[e, p] += prefix[e - 1, p]
+
+
+@kernel
+def _combine(prefix: np.ndarray, patterns: Patterns, q: int, out: np.ndarray) -> float:
+    """Each permutation's weighted sum under pattern q. Returns the sum of the weights."""
+    out[:] = 0.0
+    total = 0.0
+    for term in range(patterns.starts[q], patterns.starts[q + 1]):
+        end, drop = np.uint64(patterns.end[term]), patterns.drop[term]
+        total += drop * end
+        for p in range(len(out)):
+            out[p] += drop * prefix[end, p]
+    return total
+
+
+@kernel
+def _null_values(null: Null, patterns: Patterns, q: int) -> None:
+    """Put pattern q's null in `null.first`; for Geary's conditional null, S1 there and S2 in `second`."""
+    first, second, spare, mean = null.first, null.second, null.spare, null.mean
+    total = _combine(null.prefix, patterns, q, first)
+    if null.shape in (SQUARES, TOTAL_SQUARES):
+        _combine(null.prefix_squares, patterns, q, second)
+    if null.shape == TOTAL_SUM:
+        for p in range(len(first)):
+            first[p] += patterns.own[q] * spare[p]
+    elif null.shape == TOTAL_PRODUCT:
+        for p in range(len(first)):
+            first[p] = (spare[p] - mean) * (first[p] - total * mean)
+    elif null.shape == TOTAL_SQUARES:
+        for p in range(len(first)):
+            first[p] = second[p] + spare[p] * (total * spare[p] - 2 * first[p])
+
+
+@inline
+def _bucket(value: float, centre: float, scale: float, half: float) -> np.uint32:
+    """A bucket that never falls as the value rises, and that draws in heavy tails."""
+    d = value - centre
+    away = half - half * scale / (abs(d) + scale)
+    position = half + (away if d > 0 else -away)
+    return np.uint32(np.int32(position if position > 0 else 0.0))
+
+
+@kernel
+def _bucket_order(values: np.ndarray, index: np.ndarray, order: np.ndarray) -> tuple[float, float]:
+    """Order by bucket. Bucket b starts at `index[b]`. Returns the buckets' centre and scale."""
+    n = len(values)
+    probe = np.empty(min(n, 31))
+    for i in range(len(probe)):
+        probe[i] = values[i * n // len(probe)]
+    _sort(probe, 0, len(probe))
+    centre, scale = probe[len(probe) // 2], probe[3 * len(probe) // 4] - probe[len(probe) // 4]
+    if not scale > 0:
+        for p in range(n):
+            scale = max(scale, abs(values[p] - centre))
+    scale, half = min(max(scale, 1e-290), 1e290), (len(index) - 4) // 2
+    bucket = np.empty(n, np.uint32)
+    for p in range(n):
+        bucket[p] = _bucket(values[p], centre, scale, half)
+    index[:] = 0
+    for p in range(n):
+        index[bucket[p] + np.uint32(2)] += 1
+    running = np.uint32(0)
+    for b in range(len(index)):
+        running += index[b]
+        index[b] = running
+    for p in range(n):
+        b = bucket[p] + np.uint32(1)
+        order[index[b]] = p
+        index[b] += 1
+    return centre, scale
+
+
+@kernel
+def _sort(values: np.ndarray, start: int, stop: int) -> None:
+    """Shell's sort, which is quick on the short and the constant runs that buckets hold."""
+    gap = 1
+    while gap < (stop - start) // 9:
+        gap = 3 * gap + 1
+    while gap:
+        for i in range(start + gap, stop):
+            value, j = values[i], i
+            while j >= start + gap and values[j - gap] > value:
+                values[j] = values[j - gap]
+                j -= gap
+            values[j] = value
+        gap //= 3
+
+
+@kernel
+def _build_sorted(null: Null, tables: Tables, slot: int) -> None:
+    values, index, n = tables.values[slot], tables.index[slot], len(null.first)
+    centre, scale = _bucket_order(null.first, index, null.order)
+    tables.frame[slot, 0], tables.frame[slot, 1] = centre, scale
+    for p in range(n):
+        values[p] = null.first[null.order[p]]
+    values[n:] = np.inf
+    p = 1
+    while p < n:
+        if values[p] < values[p - 1]:
+            b = _bucket(values[p], centre, scale, (len(index) - 4) // 2)
+            _sort(values, np.int64(index[b]), np.int64(index[b + 1]))
+            p = max(p, np.int64(index[b + 1]) - 1)
+        p += 1
+
+
+@inline
+def _first_above(values: np.ndarray, low: int, high: int, bound: float, inclusive: bool) -> int:
+    while low < high:
+        middle = (low + high) >> 1
+        passed = values[middle] >= bound if inclusive else values[middle] > bound
+        low, high = (low, middle) if passed else (middle + 1, high)
+    return low
+
+
+@kernel
+def _search(
+    tables: Tables,
+    slot: int,
+    n: int,
+    low: np.ndarray,
+    high: np.ndarray,
+    bucket: np.ndarray,
+    upper: np.ndarray,
+    lower: np.ndarray,
+) -> None:
+    values, index = tables.values[slot], tables.index[slot]
+    centre, scale, half = tables.frame[slot, 0], tables.frame[slot, 1], (len(index) - 4) // 2
+    for i in range(len(low)):
+        bucket[i] = _bucket(low[i], centre, scale, half)
+    for i in range(len(low)):
+        least, most = low[i], high[i]
+        at = np.uint64(index[bucket[i]])
+        # Nearly every bucket holds two values or fewer, and these steps take no branch.
+        at += np.uint64(values[at] < least) + np.uint64(values[at + np.uint64(1)] < least)
+        below = above = np.int64(at)
+        if values[at] <= most:
+            stop = np.int64(index[_bucket(most, centre, scale, half) + 1])
+            if values[at] < least:
+                below = _first_above(values, below, stop, least, True)
+            above = stop if values[stop - 1] <= most else _first_above(values, below, stop, most, False)
+        upper[i], lower[i] = n + 1 - below, above + 1
+
+
+@kernel
+def _build_boxes(null: Null, tables: Tables, slot: int) -> None:
+    """Cut the points (S1, S2) into strips by S1, and each strip into boxes by S2."""
+    n = len(null.first)
+    boxes = n // BOX
+    values, order, index = tables.values[slot], null.order, tables.index[slot]
+    _bucket_order(null.first, index, order)
+    strip = BOX * (int(np.sqrt(boxes)) + 1)
+    heights, within = np.empty(strip), np.empty(strip, np.uint32)
+    for start in range(0, n, strip):
+        size = min(strip, n - start)
+        for p in range(size):
+            heights[p] = null.second[order[start + p]]
+        _bucket_order(heights[:size], index[: 2 * size + 4], within)
+        for p in range(size):
+            values[start + p] = null.first[order[start + within[p]]]
+            values[n + start + p] = heights[within[p]]
+    for axis in range(2):
+        for box in range(boxes):
+            least, most = np.inf, -np.inf
+            for p in range(axis * n + box * BOX, axis * n + (box + 1) * BOX):
+                least, most = min(least, values[p]), max(most, values[p])
+            values[2 * n + 2 * axis * boxes + box] = least
+            values[2 * n + (2 * axis + 1) * boxes + box] = most
+
+
+@inline
+def _count_points(
+    s1: np.ndarray, s2: np.ndarray, start: int, size: int, slope: float, least: float, most: float
+) -> int:
+    """The counts at least `least` and at most `most`, in the high and the low half of one integer."""
+    counts = 0
+    for p in range(np.uint64(size)):
+        value = s2[np.uint64(start) + p] - slope * s1[np.uint64(start) + p]
+        counts += ((1 << 32) if value >= least else 0) + (1 if value <= most else 0)
+    return counts
+
+
+@kernel
+def _search_boxes(
+    values: np.ndarray,
+    n: int,
+    mean: float,
+    own: np.ndarray,
+    low: np.ndarray,
+    high: np.ndarray,
+    upper: np.ndarray,
+    lower: np.ndarray,
+) -> None:
+    boxes = n // BOX
+    s1, s2, bounds = values[:n], values[n : 2 * n], values[2 * n :]
+    bottom, top = np.uint64(2 * boxes), np.uint64(3 * boxes)
+    for i in range(len(low)):
+        slope, least, most = 2 * (own[i] - mean), low[i], high[i]
+        far, near = np.uint64(boxes if slope > 0 else 0), np.uint64(0 if slope > 0 else boxes)
+        counts = _count_points(s1, s2, boxes * BOX, n - boxes * BOX, slope, least, most)
+        for group in range(0, boxes, 48):
+            crossed = 0
+            for j in range(np.uint64(min(48, boxes - group))):
+                box = np.uint64(group) + j
+                smallest = bounds[bottom + box] - slope * bounds[far + box]
+                largest = bounds[top + box] - slope * bounds[near + box]
+                cut = ((smallest < least) & (largest >= least)) | ((smallest <= most) & (largest > most))
+                whole = ((BOX << 32) if smallest >= least else 0) + (BOX if largest <= most else 0)
+                counts += 0 if cut else whole
+                crossed |= np.int64(cut) << np.int64(j)
+            while crossed:
+                lowest = crossed & -crossed
+                position = (np.float64(lowest).view(np.int64) >> 52) - 1023
+                counts += _count_points(s1, s2, (group + position) * BOX, BOX, slope, least, most)
+                crossed ^= lowest
+        upper[i], lower[i] = (counts >> 32) + 1, (counts & 0xFFFFFFFF) + 1
+
+
+@kernel
+def count(
+    null: Null,
+    tables: Tables,
+    patterns: Patterns,
+    pattern: np.ndarray,
+    own: np.ndarray,
+    low: np.ndarray,
+    high: np.ndarray,
+    upper: np.ndarray,
+    lower: np.ndarray,
+) -> None:
+    """Count the draws of at least `low` and of at most `high`, for each bin whose pattern is not -1."""
+    n, state, boxed = len(null.first), tables.state, null.shape == SQUARES
+    bucket = np.empty(len(pattern), np.uint32)
+    stop, at_hand = 0, -1
+    while stop < len(pattern):
+        start, q = stop, pattern[stop]
+        while stop < len(pattern) and pattern[np.uint64(stop)] == q:
+            stop += 1
+        if q < 0:
+            continue
+        key = patterns.key[q]
+        slot = key % len(state)
+        if not (state[slot, 1] and state[slot, 0] == key):
+            if at_hand != q:
+                _null_values(null, patterns, q)
+                at_hand = q
+            state[slot, 3] = stop - start + (state[slot, 3] if state[slot, 2] == key else 0)
+            state[slot, 2] = key
+            if state[slot, 3] < (_BOX_AFTER if boxed else _SORT_AFTER):
+                s2 = null.second if boxed else null.first
+                for i in range(start, stop):
+                    slope = 2 * (own[i] - null.mean) if boxed else 0.0
+                    counts = _count_points(null.first, s2, 0, n, slope, low[i], high[i])
+                    upper[i], lower[i] = (counts >> 32) + 1, (counts & 0xFFFFFFFF) + 1
+                continue
+            if boxed:
+                _build_boxes(null, tables, slot)
+            else:
+                _build_sorted(null, tables, slot)
+            state[slot, 0], state[slot, 1], state[slot, 3] = key, 1, 0
+        run = slice(start, stop)
+        if boxed:
+            _search_boxes(
+                tables.values[slot], n, null.mean, own[run], low[run], high[run], upper[run], lower[run]
+            )
+        else:
+            _search(tables, slot, n, low[run], high[run], bucket, upper[run], lower[run])
+
+
+@kernel
+def replace_own_draws(
+    null: Null,
+    patterns: Patterns,
+    row: np.ndarray,
+    column: np.ndarray,
+    entry: np.ndarray,
+    place: np.ndarray,
+    pattern: np.ndarray,
+    own: np.ndarray,
+    low: np.ndarray,
+    high: np.ndarray,
+    upper: np.ndarray,
+    lower: np.ndarray,
+) -> None:
+    """Where a permutation drew the bin itself, count it with the spare draw in that place instead."""
+    prefix, squares, spare = null.prefix, null.prefix_squares, null.spare
+    starts, ends, drops = patterns.starts, patterns.end, patterns.drop
+    for j in range(len(entry)):
+        i, e = np.uint64(place[j]), np.uint64(entry[j])
+        if pattern[i] < 0:
+            continue
+        q, p = np.uint64(pattern[i]), np.uint64(row[e])
+        s1 = s2 = weight = 0.0
+        for term in range(np.uint64(starts[q]), np.uint64(starts[q + np.uint64(1)])):
+            end, drop = np.uint64(ends[term]), drops[term]
+            s1 += drop * prefix[end, p]
+            if null.shape == SQUARES:
+                s2 += drop * squares[end, p]
+            weight += drop if column[e] < ends[term] else 0.0
+        if null.shape == SQUARES:
+            u = own[i] - null.mean
+            was = s2 - 2 * u * s1
+            now = was + weight * (spare[p] - u) ** 2
+        else:
+            was, now = s1, s1 + weight * (spare[p] - own[i])
+        upper[i] += np.int32(now >= low[i]) - np.int32(was >= low[i])
+        lower[i] += np.int32(now <= high[i]) - np.int32(was <= high[i])
+
+
+def allocate(shape: int, permutations: int, columns: int) -> tuple[Null, Tables]:
+    """Space for one thread's counting. Tables take memory only as they come into use."""
+    n = permutations
+    null = Null(
+        shape,
+        0.0,
+        np.zeros((columns + 1, n)),
+        np.zeros((columns + 1 if shape in (SQUARES, TOTAL_SQUARES) else 1, n)),
+        *np.empty((3, n)),
+        np.empty(n, np.uint32),
+    )
+    width = 2 * n + 4 * (n // BOX) if shape == SQUARES else n + 2
+    buckets = (4 if n < 30_000 else 2) * n + 4
+    slots = min(max(2**27 // (8 * width + 4 * buckets), 9), max(columns, 64), 1024)
+    return null, Tables(
+        np.zeros((slots, 4), np.int64),
+        np.empty((slots, 2)),
+        np.empty((slots, width)),
+        np.empty((slots, buckets), np.uint32),
+    )

@@ -1,0 +1,103 @@
+"""The table of random draws, as ranks among a benchmark's valid bins, and fetching their values."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from xlisa.kernels.jit import inline, kernel
+
+
+class Draws(NamedTuple):
+    """The entries of a table whose rows each hold distinct bins, ordered by the bin that they draw."""
+
+    rank: np.ndarray
+    row: np.ndarray
+    column: np.ndarray
+
+
+@inline
+def _mix(state: np.uint64) -> np.uint64:
+    """The output function of Steele, Lea and Flood's SplitMix64."""
+    state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return state ^ (state >> np.uint64(31))
+
+
+@kernel
+def _draw_rows(seed: np.uint64, size: int, table: np.ndarray) -> None:
+    rows, columns = table.shape
+    slots = 64
+    while slots < 8 * columns:
+        slots *= 2
+    # A hash set of the row's bins so far; an entry counts only while it bears that row's number.
+    held, held_in = np.zeros(slots, np.int64), np.full(slots, -1, np.int64)
+    for row in range(rows):
+        state = _mix(_mix(seed) + np.uint64(row))
+        column = 0
+        while column < columns:
+            state += np.uint64(0x9E3779B97F4A7C15)
+            rank = min(int(np.int64(_mix(state) >> np.uint64(11)) * 2.0**-53 * size), size - 1)
+            slot = rank & (slots - 1)
+            while held_in[slot] == row and held[slot] != rank:
+                slot = (slot + 1) & (slots - 1)
+            if held_in[slot] != row:
+                held[slot], held_in[slot] = rank, row
+                table[row, column] = rank
+                column += 1
+
+
+def draw(seed: int, size: int, permutations: int, columns: int) -> Draws:
+    """Draw `permutations` rows of `columns` distinct ranks below `size`."""
+    table = np.empty((permutations, columns), np.int64)
+    _draw_rows(np.uint64(seed), size, table)
+    row_bits, column_bits = permutations.bit_length(), columns.bit_length()
+    entry = (np.arange(permutations) << column_bits)[:, None] | np.arange(columns)
+    if size.bit_length() + row_bits + column_bits < 64:
+        # Sorting plain integers is several times quicker than an argsort.
+        table <<= row_bits + column_bits
+        table |= entry
+        packed = table.ravel()
+        packed.sort()
+        entry = packed.astype(np.int32) & np.int32((1 << (row_bits + column_bits)) - 1)
+        packed >>= row_bits + column_bits
+        rank = packed
+    else:
+        order = np.argsort(table, axis=None, kind="stable")
+        rank, entry = table.ravel()[order], entry.ravel()[order].astype(np.int32)
+    return Draws(rank, entry >> column_bits, entry & np.int32((1 << column_bits) - 1))
+
+
+@kernel
+def locate(
+    values: np.ndarray, first_rank: np.ndarray, rank: np.ndarray, entry: np.ndarray, place: np.ndarray
+) -> int:
+    """Find the sorted `rank`s that fall in the rows of `values`, given each row's first rank.
+
+    Writes their positions in `rank` to `entry` and their flat places to `place`, and returns how many.
+    """
+    rows, columns = values.shape
+    valid = np.empty(columns + 1, np.int64)
+    found = j = 0
+    for row in range(rows):
+        low, high = j, len(rank)
+        while low < high:
+            middle = (low + high) >> 1
+            low, high = (middle + 1, high) if rank[middle] < first_rank[row] else (low, middle)
+        j = low
+        if j == len(rank) or rank[j] >= first_rank[row] + columns:
+            continue
+        n = 0
+        for x in range(columns):
+            n += abs(values[row, x]) < np.inf
+        if n < columns:
+            n = 0
+            for x in range(columns):
+                valid[n] = x
+                n += abs(values[row, x]) < np.inf
+        while j < len(rank) and rank[j] < first_rank[row] + n:
+            x = rank[j] - first_rank[row]
+            entry[found], place[found] = j, row * columns + (x if n == columns else valid[x])
+            found, j = found + 1, j + 1
+    return found

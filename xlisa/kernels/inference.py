@@ -1,0 +1,146 @@
+"""The steps of a local test that every statistic shares."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from xlisa.kernels.jit import kernel
+from xlisa.kernels.moments import Moments
+
+EPSILON = float(np.finfo(np.float64).eps)
+ALTERNATIVES = ("two-sided", "directed", "greater", "less")
+_TWO_SIDED, _DIRECTED, _GREATER, _LESS = range(4)
+_UNDEFINED, _NO_DATA = -2, -1
+
+
+@kernel
+def screen(
+    focal: np.ndarray, own: np.ndarray, count: np.ndarray, room: float, inside: bool, status: np.ndarray
+) -> None:
+    """Mark each bin 0 if it has a test, else no data or undefined. The benchmark has `room` bins to draw."""
+    for i in range(len(status)):
+        drawn = count[i] + (1.0 if inside & (abs(own[i]) < np.inf) else 0.0)
+        code = 0 if (count[i] > 0) & (drawn <= room) else _UNDEFINED
+        status[i] = code if abs(focal[i]) < np.inf else _NO_DATA
+
+
+@kernel
+def describe(
+    focal: np.ndarray, total: np.ndarray, weight: np.ndarray, observed: np.ndarray, lag: np.ndarray
+) -> None:
+    """The layers `observed` and `lag`."""
+    for i in range(len(lag)):
+        present = abs(focal[i]) < np.inf
+        observed[i] = focal[i] if present else np.nan
+        lag[i] = total[i] / weight[i] if present else np.nan
+
+
+@kernel
+def sum_bounds(
+    total: np.ndarray,
+    magnitude: np.ndarray,
+    weight: np.ndarray,
+    own: np.ndarray,
+    pool: Moments,
+    epsilon: float,
+    slack: float,
+    low: np.ndarray,
+    high: np.ndarray,
+) -> None:
+    """The sums that tie with each bin's: within the input's rounding, and the error of summing.
+
+    Where the benchmark has both signs a draw can cancel, and carry more rounding than its sum shows.
+    """
+    cancels = max(min(pool.high, -pool.low), 0.0)
+    floor = epsilon * min(cancels, pool.std) + slack * cancels
+    for i in range(len(total)):
+        replaced = abs(own[i]) if abs(own[i]) < np.inf else 0.0
+        tolerance = (epsilon + slack) * magnitude[i] + weight[i] * (floor + 4 * EPSILON * replaced)
+        low[i], high[i] = total[i] - tolerance, total[i] + tolerance
+
+
+@kernel
+def sum_z_scores(
+    total: np.ndarray,
+    weight: np.ndarray,
+    weight_squares: np.ndarray,
+    own: np.ndarray,
+    pool: Moments,
+    leave_out: bool,
+    z: np.ndarray,
+) -> None:
+    """Standardise weighted sums by their moments under draws without replacement.
+
+    With `leave_out` the draws are from the benchmark less the bin. A null with no spread gives 0.
+    """
+    n, mean, scale = pool.size, pool.mean, 1.0 / pool.std
+    share, whole, less_one = 1.0 / (n - 1), 1.0 / (n - 1), 1.0 / (n - 2)
+    for i in range(len(z)):
+        out = leave_out & (abs(own[i]) < np.inf)
+        u = (own[i] - mean) * scale if out else 0.0
+        spread = n * share * (1.0 - u * u * share) if out else 1.0
+        size = n - 1 if out else n
+        reach = size * weight_squares[i] - weight[i] * weight[i]
+        excess = (total[i] - weight[i] * mean) * scale + weight[i] * u * share
+        value = excess / math.sqrt(spread * reach * (less_one if out else whole))
+        z[i] = value if (spread > 1e-12) & (reach > 1e-12 * size * weight_squares[i]) else 0.0
+
+
+@kernel
+def select_patterns(number: np.ndarray, status: np.ndarray, pattern: np.ndarray) -> None:
+    """Each bin's weight pattern, or -1 where it has no test."""
+    for i in range(len(pattern)):
+        pattern[i] = np.int32(number[i]) if status[i] == 0 else np.int32(-1)
+
+
+@kernel
+def normal_tails(z: np.ndarray, side: np.ndarray, upper: np.ndarray, lower: np.ndarray) -> None:
+    """The two tails of the normal approximation, turned as the draws' would be."""
+    for i in range(len(z)):
+        tail = 0.5 * math.erfc(abs(np.float64(z[i])) * math.sqrt(0.5))
+        upper[i], lower[i] = (tail, 1.0 - tail) if z[i] * side[i] > 0 else (1.0 - tail, tail)
+
+
+@kernel
+def p_values(
+    upper: np.ndarray,
+    lower: np.ndarray,
+    whole: float,
+    side: np.ndarray,
+    status: np.ndarray,
+    alternative: int,
+    p: np.ndarray,
+) -> None:
+    """Turn tails, out of `whole`, into p. They swap where `side` is -1, and p is 1 where it is 0."""
+    tiny = np.finfo(p.dtype).tiny
+    factor, one_sided = 2.0 if alternative == _TWO_SIDED else 1.0, alternative >= _GREATER
+    wanted = -1 if alternative == _LESS else 1
+    for i in range(len(p)):
+        a, b = upper[i], lower[i]
+        tail = (a if side[i] == wanted else b) if one_sided else (a if a < b else b)
+        value = factor * tail / whole
+        value = 1.0 if (value > 1.0) | (side[i] == 0) else (value if value > tiny else tiny)
+        p[i] = value if status[i] == 0 else np.nan
+
+
+@kernel
+def choose_tail(
+    upper: np.ndarray, lower: np.ndarray, alternative: int, if_upper: int, category: np.ndarray
+) -> None:
+    """Replace the lower tail's class by `if_upper` where the test looks at the upper tail."""
+    for i in range(len(category)):
+        above = upper[i] < lower[i] if alternative < _GREATER else alternative == _GREATER
+        category[i] = if_upper if above else category[i]
+
+
+@kernel
+def blank_untested(status: np.ndarray, statistic: np.ndarray, z: np.ndarray, category: np.ndarray) -> None:
+    """Clear what the formulas wrote for bins that have no test."""
+    for i in range(len(status)):
+        statistic[i] = statistic[i] if status[i] == 0 else np.nan
+    for i in range(len(status)):
+        z[i] = z[i] if status[i] == 0 else np.nan
+    for i in range(len(status)):
+        category[i] = category[i] if status[i] == 0 else status[i]
