@@ -1,0 +1,102 @@
+"""Benchmarks: which bins give each step its mean, its variance and its pool of draws."""
+
+from __future__ import annotations
+
+import numbers
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xlisa.errors import XlisaError
+from xlisa.weights.links import TimeLinks
+
+Benchmark: TypeAlias = Any
+"""One of `NAMED`, a time label, a slice of labels, or a DataArray."""
+
+NAMED = ("own", "first", "previous", "pooled", "window")
+
+
+def describe(benchmark: Benchmark) -> str:
+    """The benchmark as text, for attributes and labels."""
+    if isinstance(benchmark, tuple):
+        return " and ".join(map(describe, benchmark))
+    if isinstance(benchmark, slice):
+        return "..".join("" if end is None else describe(end) for end in (benchmark.start, benchmark.stop))
+    if is_control(benchmark):
+        return "array" if benchmark.name is None else f"array {benchmark.name}"
+    label = _scalar(benchmark)
+    return str(pd.Timestamp(label) if isinstance(label, np.datetime64) else label).removesuffix(" 00:00:00")
+
+
+def is_control(benchmark: Benchmark) -> bool:
+    """Whether the benchmark brings its own bins. `panel.time[0]` is a label, not one bin."""
+    return isinstance(benchmark, xr.DataArray) and benchmark.ndim > 0
+
+
+def _scalar(label: Any) -> Any:
+    return label.values[()] if isinstance(label, xr.DataArray | xr.Variable) else label
+
+
+def _like_times(label: Any, times: pd.Index) -> Any:
+    """The label in the type of the steps' own, so that 2004 and "2004" mean the same."""
+    label = _scalar(label)
+    if label is None:
+        return None
+    if isinstance(label, bool):
+        raise TypeError
+    if times.dtype.kind in "iuf":
+        return times.dtype.type(label) if times.dtype.kind == "f" else float(label)
+    is_text = times.dtype.kind == "M" or isinstance(times, xr.CFTimeIndex) or isinstance(times[0], str)
+    return str(label) if is_text and isinstance(label, numbers.Integral) else label
+
+
+def _positions(benchmark: Any, times: pd.Index) -> np.ndarray:
+    try:
+        if isinstance(benchmark, slice):
+            found = times.slice_indexer(
+                *(_like_times(end, times) for end in (benchmark.start, benchmark.stop))
+            )
+        else:
+            found = times.get_loc(_like_times(benchmark, times))
+    except (KeyError, TypeError, ValueError, OverflowError, pd.errors.InvalidIndexError):
+        found = slice(0)
+    return np.atleast_1d(np.arange(len(times))[found])
+
+
+def _labelled(benchmark: Any, times: pd.Index) -> tuple[int, int]:
+    if isinstance(benchmark, slice) and benchmark.step is not None:
+        raise XlisaError(f"benchmark={benchmark!r} has a step. Pass those steps of the panel as a DataArray.")
+    positions = _positions(benchmark, times)
+    if not positions.size:
+        raise XlisaError(
+            f"benchmark={benchmark!r} matches no step. Choose from {', '.join(map(repr, NAMED))}, a DataArray, "
+            f"or a label or slice of the steps, which run from {describe(times[0])} to {describe(times[-1])}."
+        )
+    if positions.size > 1 and not isinstance(benchmark, slice):
+        raise XlisaError(
+            f"benchmark={benchmark!r} matches {positions.size} steps. Name one, or take them all with "
+            f"benchmark=slice({benchmark!r}, {benchmark!r})."
+        )
+    return int(positions[0]), int(positions[-1]) + 1
+
+
+def reference_steps(benchmark: Benchmark, times: pd.Index, links: TimeLinks, skip: int = 0) -> np.ndarray:
+    """For each step, the start and the stop of the steps that are its benchmark.
+
+    The first `skip` steps have nothing to compare, as in a panel of differences, and refer to themselves.
+    """
+    step = np.arange(len(times) - skip)
+    named: dict[str, tuple[Any, Any]] = {
+        "own": (step, step + 1),
+        "first": (0, 1),
+        "previous": (np.maximum(step - 1, 0), np.maximum(step, 1)),
+        "pooled": (0, len(step)),
+        "window": (np.maximum(step - links.before, 0), np.minimum(step + links.after + 1, len(step))),
+    }
+    is_named = isinstance(benchmark, str) and benchmark in named
+    start, stop = named[benchmark] if is_named else _labelled(benchmark, times[skip:])
+    spans = np.arange(len(times))[:, None] + np.array([0, 1])
+    spans[skip:, 0], spans[skip:, 1] = start + skip, stop + skip
+    return spans

@@ -1,0 +1,142 @@
+"""The passes that turn p-values into classes, under a correction for multiple tests."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from xlisa.chunked.blocks import Block, Blocking, Window
+from xlisa.chunked.runner import Ref, Runner, fold, is_lazy, runner_for
+from xlisa.errors import check_choice, check_probability
+from xlisa.kernels import corrections
+from xlisa.kernels.corrections import CORRECTIONS, Tally
+from xlisa.panel.layout import Array
+
+_Tallies: TypeAlias = dict[int, Tally]
+"""By family of tests: the step, or 0 for the whole cube."""
+
+
+@dataclass(frozen=True)
+class Rule:
+    """What counts as significant."""
+
+    alpha: float
+    correction: str
+    scope: str = "cube"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "alpha", check_probability("alpha", self.alpha))
+        check_choice("correction", self.correction, CORRECTIONS)
+        check_choice("correction_scope", self.scope, ("cube", "step"))
+
+    def families(self, window: Window, block: Block) -> dict[int, np.ndarray]:
+        p = np.require(window.cut(block), requirements="CW")
+        return dict(enumerate(p, start=block.steps.start)) if self.scope == "step" else {0: p}
+
+
+def _coarse_tallies(window: Window, block: Block, rule: Rule) -> _Tallies:
+    return {key: corrections.coarse_tally(p, rule.alpha) for key, p in rule.families(window, block).items()}
+
+
+def _ranges(coarse: _Tallies, rule: Rule) -> dict[int, tuple[float, float]]:
+    return {family: corrections.narrow(found, rule.alpha) for family, found in coarse.items()}
+
+
+def _tallies(
+    window: Window, block: Block, rule: Rule, ranges: Mapping[int, tuple[float, float]] | None, whole: bool
+) -> _Tallies:
+    everything = (0.0, rule.alpha if rule.correction == "fdr" else -1.0)
+    tallies = {}
+    for family, p in rule.families(window, block).items():
+        found = corrections.tally(p, *(ranges[family] if ranges else everything))
+        tallies[family] = corrections.passing(found, rule.alpha) if whole else found
+    return tallies
+
+
+def _add(parts: list[_Tallies]) -> _Tallies:
+    by_family = defaultdict(list)
+    for part in parts:
+        for family, found in part.items():
+            by_family[family].append(found)
+    return {
+        key: found[0] if len(found) == 1 else corrections.add_tallies(found)
+        for key, found in by_family.items()
+    }
+
+
+def _thresholds(tallies: _Tallies, rule: Rule, steps: int) -> dict[str, np.ndarray]:
+    found = [tallies[family] for family in sorted(tallies)]
+    return {
+        "critical_p": np.resize(
+            [corrections.critical_p(f, rule.alpha, rule.correction) for f in found], steps
+        ),
+        "n_tests": np.resize([f.tests for f in found], steps),
+    }
+
+
+def _pass(
+    runner: Runner, p: Array, blocking: Blocking, after: Ref, function: Callable[..., Any], *more: Any
+) -> Ref:
+    windows = runner.windows(p, blocking, after=after)
+    return fold(
+        runner, _add, runner.each(function, [(*call, *more) for call in zip(windows, blocking, strict=True)])
+    )
+
+
+def thresholds(
+    runner: Runner, p: Array, blocking: Blocking, rule: Rule, *, discrete: bool, hold: bool = False
+) -> Ref:
+    """Each step's `critical_p` and `n_tests`, under a correction.
+
+    Permutation p-values take few values, so one tally gives the FDR threshold exactly. Continuous ones
+    are first tallied coarsely, to find the narrow range in which a second pass must look. That pass
+    computes p anew, unless it is to `hold` p in memory.
+    """
+    whole = blocking.per_step == 1 and (rule.scope == "step" or len(blocking.chunks[0]) == 1)
+    ranges = None
+    if rule.correction == "fdr" and not discrete and not whole:
+        ranges = runner.summary(_ranges, _pass(runner, p, blocking, None, _coarse_tallies, rule), rule)
+    tallies = _pass(runner, p, blocking, None if hold else ranges, _tallies, rule, ranges, whole)
+    return runner.summary(_thresholds, tallies, rule, blocking.shape[0])
+
+
+def _of_steps(found: Mapping[str, np.ndarray], steps: slice) -> dict[str, np.ndarray]:
+    return {name: values[steps] for name, values in found.items()}
+
+
+def _classes(
+    out: Mapping[str, np.ndarray], block: Block, p: Window, category: Window, found: Mapping[str, np.ndarray]
+) -> None:
+    steps = block.shape[0]
+    values, codes = (np.require(w.cut(block), requirements="CW").reshape(steps, -1) for w in (p, category))
+    critical = found["critical_p"][block.steps].astype(values.dtype)
+    corrections.classes(values, codes, critical, out["lisa"].reshape(steps, -1))
+
+
+def classify(
+    layers: Mapping[str, Array], rule: Rule, *, discrete: bool
+) -> tuple[Array, dict[str, Array], dict[str, Array]]:
+    """The classes, the per-bin layers and the per-step thresholds.
+
+    Lazy layers come back as copies that wait for the thresholds, so that computing them along with the
+    classes holds nothing in memory meanwhile.
+    """
+    p = layers["p_value"]
+    runner = runner_for(p, layers["category"])
+    blocking = Blocking(p.chunks) if is_lazy(p) else runner.blocking(p)
+    dtypes = {"critical_p": p.dtype}
+    if rule.correction == "none":
+        found = runner.share({"critical_p": np.full(p.shape[0], rule.alpha)})
+    else:
+        found = thresholds(runner, p, blocking, rule, discrete=discrete)
+        layers = {name: runner.again(layer, after=found) for name, layer in layers.items()}
+        dtypes["n_tests"] = np.int64
+    windows = [runner.windows(layers[name], blocking) for name in ("p_value", "category")]
+    calls = [(*call, found) for call in zip(blocking, *windows, strict=True)]
+    classes = runner.fill(_classes, calls, blocking, {"lisa": np.int8})["lisa"]
+    parts = runner.each(_of_steps, [(found, steps) for steps in blocking.slices(0)])
+    return classes, dict(layers), runner.gather(parts, blocking.chunks[0], dtypes)

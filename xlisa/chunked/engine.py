@@ -1,0 +1,218 @@
+"""One block of a local test: gather the neighbours, apply the formula, count the draws."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from xlisa.chunked.blocks import Block, Window
+from xlisa.chunked.neighbours import Neighbours
+from xlisa.chunked.survey import Census, Pool, Sampling, Span, fetch
+from xlisa.kernels import counting, inference
+from xlisa.kernels.draws import locate
+from xlisa.kernels.moments import Moments
+from xlisa.kernels.patterns import Patterns
+from xlisa.weights.neighbourhood import Neighbourhood
+
+
+class Bins:
+    """What a formula reads and writes: flat arrays over part of one step, and that step's benchmark."""
+
+    # Read. `own` is the bin's value of the variable whose neighbours are summed, and `focal` the value
+    # that is set against them; they are one array unless there are two variables.
+    focal: np.ndarray
+    own: np.ndarray
+    total: np.ndarray  # sum w x
+    magnitude: np.ndarray  # sum |w x|
+    count: np.ndarray
+    weight: np.ndarray  # sum w
+    weight_squares: np.ndarray
+    own_weight: np.ndarray  # with `Test.counts_itself`
+    squares: np.ndarray  # sum w (x_i - x_j)^2, for a null of squares
+    pool: Moments
+    focal_pool: Moments
+    inside: bool  # whether the step belongs to its benchmark
+
+    # Written. Draws from `low` to `high` tie with the bin; they arrive as the bounds of `total`. `side` is
+    # 1 where the statistic rises with the draws, -1 where it falls, and 0 where it cannot vary.
+    statistic: np.ndarray
+    z_score: np.ndarray
+    category: np.ndarray
+    side: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    upper: np.ndarray  # the tails, for a statistic with a distribution of its own
+    lower: np.ndarray
+
+    # The engine's own.
+    status: np.ndarray
+    number: np.ndarray
+    pattern: np.ndarray
+    p_value: np.ndarray
+
+
+@dataclass(frozen=True)
+class Test:
+    """A statistic with its options, as the engine needs them."""
+
+    formula: Callable[[Bins, Test], None]
+    null: int  # a shape of `kernels.counting`
+    sampling: Sampling
+    alternative: int
+    epsilon: float  # the input's rounding
+    slack: float  # the relative error of summing a neighbourhood
+    row_standardize: bool
+    ddof: int
+    counts_itself: bool = False
+    upper_class: int = 0  # the class in the upper tail, where the tail decides it
+    writes_tails: bool = False
+
+    @property
+    def is_total(self) -> bool:
+        return self.null >= counting.TOTAL_SUM
+
+    def std(self, pool: Moments) -> float:
+        """A benchmark's standard deviation, with the divisor n - ddof."""
+        return pool.std * (pool.size / (pool.size - self.ddof)) ** 0.5 if pool.size > self.ddof else np.nan
+
+
+class Field(NamedTuple):
+    """One variable's values around a block, and what the survey found."""
+
+    window: Window
+    census: Census
+    pools: Mapping[Span, Pool]
+
+
+class _Counter:
+    """Counts draws for one block, keeping the tables for as long as the benchmark stays the same."""
+
+    def __init__(self, test: Test, field: Field, part: int) -> None:
+        self._sampling, self._field, self._part = test.sampling, field, part
+        self._null, self._tables = counting.allocate(
+            test.null, test.sampling.permutations, test.sampling.columns
+        )
+        self._found = np.empty((2, test.sampling.permutations * test.sampling.columns), np.int64)
+        self._span: Span | None = None
+        self._step = -1
+
+    def count(self, bins: Bins, patterns: Patterns, span: Span, step: int, rows: slice) -> None:
+        if span != self._span:
+            self._load(span)
+        inference.select_patterns(bins.number, bins.status, bins.pattern)
+        arrays = (bins.pattern, bins.own, bins.low, bins.high, bins.upper, bins.lower)
+        counting.count(self._null, self._tables, patterns, *arrays)
+        if bins.inside and self._null.shape < counting.TOTAL_SUM:
+            if step != self._step:
+                census, self._step = self._field.census, step
+                self._first_ranks = census.first_ranks(step, self._part) + census.bins_in(span[0], step)
+            draws, (entry, place) = self._draws, self._found
+            own = bins.own.reshape(rows.stop - rows.start, -1)
+            n = locate(own, self._first_ranks[rows], draws.rank, entry, place)
+            counting.replace_own_draws(
+                self._null, patterns, draws.row, draws.column, entry[:n], place[:n], *arrays
+            )
+
+    def _load(self, span: Span) -> None:
+        moments, values = self._field.pools[span]
+        size = int(moments.size)
+        self._span, self._draws = span, self._sampling.draws(size)
+        if values is None:
+            values = self._drawn_from_window(span, size)
+        elif self._sampling.takes_all(size):
+            values = values.take(self._draws.rank)
+        self._null = counting.Null(self._null.shape, moments.mean, *self._null[2:])
+        self._tables.state[:] = 0
+        columns = min(self._sampling.columns, size)
+        counting.load(self._null, values.astype(np.float64), self._draws.row, self._draws.column, columns)
+
+    def _drawn_from_window(self, span: Span, size: int) -> np.ndarray:
+        window, census, _ = self._field
+        block = Block(slice(*span), *(slice(0, length) for length in window.values.shape[1:]))
+        values = window.cut(block)
+        if values.size == size and values.flags.c_contiguous:
+            return values.take(self._draws.rank)
+        if self._sampling.takes_all(size):
+            return values[np.isfinite(values)].take(self._draws.rank)
+        return fetch(window, block, 0, census, span, self._sampling)[1]
+
+
+def _gather(neighbours: Neighbours, test: Test) -> dict[str, np.ndarray]:
+    """The arrays of `Bins` for a tile, but for the output's layers."""
+    arrays = {name: neighbours.buffer(name) for name in ("low", "high", "upper", "lower")}
+    arrays |= {name: neighbours.buffer(name, np.int8) for name in ("side", "status")}
+    arrays["pattern"] = neighbours.buffer("pattern", np.int32)
+    arrays["focal"] = arrays["own"] = neighbours.own
+    arrays["total"], arrays["magnitude"] = neighbours.totals()
+    arrays["count"], arrays["weight"], arrays["weight_squares"] = neighbours.weights()
+    if test.counts_itself:
+        arrays["own_weight"] = neighbours.own_weights()
+    if test.null in (counting.SQUARES, counting.TOTAL_SQUARES):
+        arrays["squares"] = neighbours.squared_differences()
+    return arrays
+
+
+def _apply_formula(bins: Bins, test: Test) -> bool:
+    """Screen the bins and run the formula. Says whether the benchmark allows any test."""
+    usable = bins.pool.std > 0 and test.std(bins.focal_pool) > 0
+    draws_own = test.is_total or test.counts_itself
+    room = bins.pool.size - draws_own if usable else -1.0
+    inference.screen(bins.focal, bins.own, bins.count, room, bins.inside and not draws_own, bins.status)
+    if usable:
+        if test.sampling.permutations:
+            sums = (bins.total, bins.magnitude, bins.weight, bins.own)
+            inference.sum_bounds(*sums, bins.pool, test.epsilon, test.slack, bins.low, bins.high)
+        test.formula(bins, test)
+    return usable
+
+
+def _conclude(bins: Bins, test: Test) -> None:
+    permutations = test.sampling.permutations
+    if not permutations and not test.writes_tails:
+        inference.normal_tails(bins.z_score, bins.side, bins.upper, bins.lower)
+    tails = (bins.upper, bins.lower)
+    inference.p_values(*tails, permutations + 1.0, bins.side, bins.status, test.alternative, bins.p_value)
+    if test.upper_class:
+        inference.choose_tail(*tails, test.alternative, test.upper_class, bins.category)
+    inference.blank_untested(bins.status, bins.statistic, bins.z_score, bins.category)
+
+
+def local_test(
+    out: Mapping[str, np.ndarray],
+    block: Block,
+    part: int,
+    test: Test,
+    links: Neighbourhood,
+    spans: np.ndarray,
+    in_panel: bool,
+    *fields: Window | Census | Mapping[Span, Pool],
+) -> None:
+    """Write a block's layers. `fields` holds one `Field`, laid flat, and a second for another focal variable.
+
+    `spans` has the benchmark of each of the block's steps, which are the panel's own if `in_panel`.
+    """
+    field, focal = Field._make(fields[:3]), Field._make(fields[-3:])
+    neighbours, bins = Neighbours(field.window, block, links), Bins()
+    counter = _Counter(test, field, part) if test.sampling.permutations else None
+    benchmarks = list(map(tuple, spans.tolist()))
+    for tile in neighbours.tiles():
+        arrays = _gather(neighbours, test)
+        if len(fields) > 3:
+            arrays["focal"] = focal.window.cut(tile).astype(np.float64, order="C").ravel()
+        if counter:
+            arrays["number"], patterns = neighbours.patterns(arrays["count"])
+        inner = tile.within(block)
+        arrays |= {name: layer[inner].reshape(-1) for name, layer in out.items()}
+        inference.describe(*(arrays[name] for name in ("focal", "total", "weight", "observed", "lag")))
+        by_step = (array.reshape(tile.shape[0], -1) for array in arrays.values())
+        for step, pieces in enumerate(zip(*by_step, strict=True), start=tile.steps.start):
+            vars(bins).update(zip(arrays, pieces, strict=True))
+            span = benchmarks[step - block.steps.start]
+            bins.pool, bins.focal_pool = field.pools[span].moments, focal.pools[span].moments
+            bins.inside = in_panel and span[0] <= step < span[1]
+            if _apply_formula(bins, test) and counter:
+                counter.count(bins, patterns, span, step, tile.rows)
+            _conclude(bins, test)

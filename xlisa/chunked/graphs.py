@@ -1,0 +1,120 @@
+"""Taking a Dask graph apart, and reading an array anew after a barrier.
+
+When a reduction feeds an element-wise step, Dask holds every chunk until the reduction ends. So each
+pass gets its own copy of the tasks that make its input, and the copy waits for the pass before.
+`dask.graph_manipulation.bind` is meant for this, but it does not rename the references inside `Task`
+objects, which slicing and rechunking make.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+from dask.core import get, get_dependencies, istask
+from dask.delayed import Delayed
+from dask.task_spec import DataNode, GraphNode, Task, TaskRef
+
+PREFIX = "xlisa-"
+SUMMARY = f"{PREFIX}summary-"
+"""Tasks named so hold a pass's small result. Copies of a graph share them."""
+_COPY = "-again"
+
+
+class _Recipe:
+    """A task in Dask's older tuple form, boxed so that Dask leaves its keys alone."""
+
+    def __init__(self, task: Any, keys: list[Any]) -> None:
+        self.task, self.keys = task, keys
+
+    def __call__(self, *values: Any) -> Any:
+        graph = {key: DataNode(key, value) for key, value in zip(self.keys, values, strict=True)}
+        return get({**graph, "xlisa-recipe": self.task}, "xlisa-recipe")
+
+
+def _once_ready(value: Any, barrier: Any) -> Any:
+    return value
+
+
+def key_name(key: Any) -> str:
+    return str(key[0] if isinstance(key, tuple) else key)
+
+
+def needs_of(graph: Mapping[Any, Any], key: Any) -> set[Any]:
+    task = graph[key]
+    found = task.dependencies if isinstance(task, GraphNode) else get_dependencies(graph, key)
+    return {need for need in found if need != key and need in graph}
+
+
+def _is_shared(graph: Mapping[Any, Any], key: Any) -> bool:
+    task = graph[key]
+    is_data = isinstance(task, DataNode | TaskRef) or not (istask(task) or needs_of(graph, key))
+    return is_data or key_name(key).startswith(SUMMARY)
+
+
+def copy_needed(graph: Mapping[Any, Any], keys: Iterable[Any], into: dict[Any, Any]) -> None:
+    """Add the tasks that `keys` need to `into`."""
+    waiting = list(keys)
+    while waiting:
+        key = waiting.pop()
+        if key not in into:
+            into[key] = graph[key]
+            waiting += needs_of(graph, key)
+
+
+def compute_key(graph: Mapping[Any, Any], key: Any) -> Any:
+    """Compute one task on the current scheduler."""
+    needed: dict[Any, Any] = {}
+    copy_needed(graph, [key], needed)
+    return Delayed(key, needed).compute(optimize_graph=False)
+
+
+def original_key(key: Any) -> Any:
+    """The key of the task that `copy_after` copied, or the key itself."""
+    name = re.sub(rf"({_COPY}[0-9a-f]+)+$", "", key_name(key))
+    return key if name == key_name(key) else (name, *key[1:]) if isinstance(key, tuple) else name
+
+
+def with_originals(graph: Mapping[Any, Any]) -> dict[Any, Any]:
+    """The graph as it would be had nothing been copied, and no task made to wait."""
+    originals = {key: task for key, task in graph.items() if original_key(key) == key}
+    for key, task in graph.items():
+        if (original := original_key(key)) not in originals:
+            while isinstance(task, Task) and task.func is _once_ready:
+                task = task.args[0]
+            originals[original] = task.substitute(
+                {n: original_key(n) for n in task.dependencies}, key=original
+            )
+    return originals
+
+
+def copy_after(
+    graph: Mapping[Any, Any], keys: Iterable[Any], barrier: Hashable, token: str, into: dict[Any, Any]
+) -> dict[Any, Any]:
+    """Add to `into` a copy of the tasks that `keys` need, which starts after `barrier`. Gives the new keys."""
+    renamed: dict[Any, Any] = {}
+    waiting = list(keys)
+
+    def rename(key: Any) -> Any:
+        if key not in renamed:
+            name = f"{key_name(key)}{_COPY}{token}"
+            new = (name, *key[1:]) if isinstance(key, tuple) else name
+            renamed[key] = key if _is_shared(graph, key) else new
+        return renamed[key]
+
+    while waiting:
+        key = waiting.pop()
+        new = rename(key)
+        if new == key:
+            copy_needed(graph, [key], into)
+        elif new not in into:
+            task, needs = graph[key], list(needs_of(graph, key))
+            if isinstance(task, GraphNode):
+                task = task.substitute({need: rename(need) for need in needs}, key=new)
+            else:
+                task = Task(new, _Recipe(task, needs), *(TaskRef(rename(need)) for need in needs))
+            is_root = all(rename(need) == need for need in needs)
+            into[new] = Task(new, _once_ready, task, TaskRef(barrier)) if is_root else task
+            waiting += needs
+    return renamed

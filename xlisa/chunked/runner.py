@@ -1,0 +1,171 @@
+"""One way to write a pass over blocks, whether it runs now on threads or later on Dask."""
+
+from __future__ import annotations
+
+import itertools
+import os
+import sys
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, Protocol, TypeAlias, TypeVar
+
+import numpy as np
+
+from xlisa.chunked.blocks import NO_HALO, Block, Blocking, Halo, Window, for_threads
+from xlisa.errors import XlisaError
+from xlisa.panel.layout import Array
+
+Ref: TypeAlias = Any
+"""A task's result, or a Dask graph's reference to it. Pass it on as an argument, or in a list."""
+
+Call: TypeAlias = tuple[Any, ...]
+_Item, _Result = TypeVar("_Item"), TypeVar("_Result")
+
+
+class Runner(Protocol):
+    def blocking(self, array: Array, *, whole_rows: bool = False) -> Blocking:
+        """Blocks that suit the array and this runner."""
+
+    def windows(
+        self, array: Array, blocks: Iterable[Block], halo: Halo = ..., after: Ref = None
+    ) -> list[Ref]:
+        """A `Window` for each block. With `after`, the array is read anew once that is done."""
+
+    def each(self, function: Callable[..., Any], calls: Sequence[Call]) -> list[Ref]:
+        """Call the function with each tuple of arguments."""
+
+    def summary(self, function: Callable[..., Any], *arguments: Any) -> Ref:
+        """One call whose small result later passes keep, rather than compute again."""
+
+    def again(self, array: Array, after: Ref) -> Array:
+        """The same array, computed anew once `after` is done."""
+
+    def share(self, value: Any) -> Ref:
+        """A value that many calls need, held once rather than copied into each task."""
+
+    def fill(
+        self,
+        function: Callable[..., None],
+        calls: Sequence[Call],
+        blocking: Blocking,
+        dtypes: Mapping[str, Any],
+    ) -> dict[str, Array]:
+        """Arrays whose blocks `function(out, *arguments)` writes; `out` maps each name to a block."""
+
+    def gather(
+        self, parts: Sequence[Ref], sizes: Sequence[int], dtypes: Mapping[str, Any]
+    ) -> dict[str, Array]:
+        """One-dimensional arrays, joined from parts that each map the names to pieces."""
+
+    def mosaic(
+        self, parts: Sequence[Ref], chunks: Sequence[Sequence[int]], dtypes: Mapping[str, Any]
+    ) -> dict[str, Array]:
+        """As `gather`, for maps whose pieces come flat and in C order."""
+
+    def result(self, ref: Ref) -> Any:
+        """Compute one result now."""
+
+
+def is_lazy(array: Array) -> bool:
+    return hasattr(array, "__dask_graph__")
+
+
+def runner_for(*arrays: Array) -> Runner:
+    """Dask if any of the arrays is lazy, else threads."""
+    if any(map(is_lazy, arrays)):
+        from xlisa.chunked.lazy import LazyRunner
+
+        return LazyRunner()
+    return ThreadRunner()
+
+
+def barrier(results: Sequence[object]) -> None:
+    """A task that is done when all those it is given are."""
+
+
+def computed(*values: Any) -> tuple[Any, ...]:
+    """The values, with the lazy arrays in their lists and dicts computed together."""
+    dask = sys.modules.get("dask")
+    return dask.compute(*values) if dask else values
+
+
+def fold(runner: Runner, merge: Callable[[list[Any]], Any], parts: Sequence[Ref]) -> Ref:
+    """Merge results in a tree, so that few are held at once."""
+    while len(parts) > 16:
+        parts = runner.each(merge, [(list(parts[i : i + 16]),) for i in range(0, len(parts), 16)])
+    return runner.summary(merge, list(parts))
+
+
+def thread_count() -> int:
+    """`XLISA_NUM_THREADS`, or `NUMBA_NUM_THREADS`, or the cores that this process may use."""
+    for name in ("XLISA_NUM_THREADS", "NUMBA_NUM_THREADS"):
+        if text := os.environ.get(name):
+            if not text.strip().isdecimal() or int(text) < 1:
+                raise XlisaError(f"{name}={text!r} cannot be used. Set it to a whole number of at least 1.")
+            return int(text)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def in_threads(function: Callable[[_Item], _Result], items: Sequence[_Item]) -> list[_Result]:
+    """Map over the items in a thread pool; the kernels release the interpreter's lock."""
+    threads = min(thread_count(), len(items))
+    if threads < 2:
+        return [function(item) for item in items]
+    pool = ThreadPoolExecutor(threads)
+    try:
+        return list(pool.map(function, items))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+class ThreadRunner:
+    """Runs each pass at once, on views of arrays in memory."""
+
+    def blocking(self, array: Array, *, whole_rows: bool = False) -> Blocking:
+        return for_threads(array.shape, thread_count())
+
+    def windows(
+        self, array: Array, blocks: Iterable[Block], halo: Halo = NO_HALO, after: Ref = None
+    ) -> list[Ref]:
+        return [Window(array, (0, 0, 0)) for _ in blocks]
+
+    def each(self, function: Callable[..., Any], calls: Sequence[Call]) -> list[Ref]:
+        return in_threads(lambda arguments: function(*arguments), calls)
+
+    def summary(self, function: Callable[..., Any], *arguments: Any) -> Ref:
+        return function(*arguments)
+
+    def again(self, array: Array, after: Ref) -> Array:
+        return array
+
+    def share(self, value: Any) -> Ref:
+        return value
+
+    def fill(
+        self,
+        function: Callable[..., None],
+        calls: Sequence[Call],
+        blocking: Blocking,
+        dtypes: Mapping[str, Any],
+    ) -> dict[str, Array]:
+        arrays = {name: np.empty(blocking.shape, dtype) for name, dtype in dtypes.items()}
+        outs = ({name: array[block] for name, array in arrays.items()} for block in blocking)
+        self.each(function, [(out, *arguments) for out, arguments in zip(outs, calls, strict=True)])
+        return arrays
+
+    def gather(
+        self, parts: Sequence[Ref], sizes: Sequence[int], dtypes: Mapping[str, Any]
+    ) -> dict[str, Array]:
+        return {name: np.concatenate([part[name] for part in parts]).astype(d) for name, d in dtypes.items()}
+
+    def mosaic(
+        self, parts: Sequence[Ref], chunks: Sequence[Sequence[int]], dtypes: Mapping[str, Any]
+    ) -> dict[str, Array]:
+        blocking = Blocking(((1,), *map(tuple, chunks)))
+        maps = {name: np.empty(blocking.shape[1:], dtype) for name, dtype in dtypes.items()}
+        for (block, part), name in itertools.product(zip(blocking, parts, strict=True), maps):
+            maps[name][block[1:]] = part[name].reshape(block.shape[1:])
+        return maps
+
+    def result(self, ref: Ref) -> Any:
+        return ref
