@@ -1,8 +1,12 @@
 """Panels and guards that many tests share."""
 
+import warnings
+
 import dask
 import numpy as np
 import xarray as xr
+
+import xlisa
 
 
 def grid(values, times=None):
@@ -26,3 +30,32 @@ def no_compute():
         raise AssertionError("a lazy call computed")
 
     return dask.config.set(scheduler=refuse)
+
+
+QUEEN = np.ones((3, 3))
+STATISTICS = ("moran", "geary", "gi", "gi_star")
+
+
+def run(name, panel, **options):
+    """A local statistic by the names of `STATISTICS`."""
+    if name.startswith("gi"):
+        return panel.stlisa.getis_ord(star=name == "gi_star", **options)
+    return getattr(panel.stlisa, name)(**options)
+
+
+def quietly():
+    """A context without the package's own warnings, for tests of something else."""
+    return warnings.catch_warnings(action="ignore", category=xlisa.XlisaWarning)
+
+
+def small_blocks(bins):
+    """A context in which tiny arrays are still cut into many blocks."""
+    return dask.config.set({"xlisa.block-bins": bins})
+
+
+def assert_same_layers(a, b, names=("observed", "lag", "statistic", "z_score", "p_value", "category")):
+    """The classes and the layers are equal to the last bit."""
+    a, b = a.compute(), b.compute()
+    np.testing.assert_array_equal(a.values, b.values)
+    for name in names:
+        np.testing.assert_array_equal(a[name].values, b[name].values, err_msg=name)

@@ -62,3 +62,12 @@ def as_codes(variable: xr.Variable) -> xr.Variable:
     if data.dtype.kind == "f":
         data = np.where(np.isnan(data), NO_DATA, data)
     return xr.Variable(variable.dims, data.astype(np.int8, copy=False))
+
+
+def flag_names(variable: xr.Variable | xr.DataArray) -> dict[int, str]:
+    """The inverse of `flag_attrs`; empty for a variable that holds no codes."""
+    codes, meanings = (
+        variable.attrs.get("flag_values", ()),
+        str(variable.attrs.get("flag_meanings", "")).split(),
+    )
+    return {int(code): name.replace("_", " ") for code, name in zip(np.ravel(codes), meanings, strict=False)}

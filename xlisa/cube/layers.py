@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 
-from xlisa.cube.classes import NO_DATA, as_codes
+from xlisa.cube.classes import NO_DATA, as_codes, family_of
 from xlisa.errors import XlisaError
 
 FORMAT = 1
@@ -16,13 +16,17 @@ STEP_LAYERS = (
     "benchmark_mean",
     "benchmark_std",
     "critical_p",
-    "n_valid",
+    "n_bins",
     "n_infinite",
     "n_sentinel",
     "n_tests",
     "null_skewness",
+    "null_kurtosis",
+    "other_mean",
+    "other_std",
 )
 LAYERS = BIN_LAYERS + STEP_LAYERS
+_OF_THE_CLASSES = ("flag_values", "flag_meanings", "_FillValue", "long_name", "grid_mapping")
 
 
 def layer(cube: xr.DataArray, name: str, *, purpose: str) -> xr.Variable:
@@ -39,3 +43,21 @@ def layer(cube: xr.DataArray, name: str, *, purpose: str) -> xr.Variable:
     blank = variable.dtype.type(NO_DATA if name == "category" else np.nan)
     data = np.where(as_codes(cube.variable).data == NO_DATA, blank, variable.transpose(*cube.dims).data)
     return xr.Variable(cube.dims, data)
+
+
+def to_dataset(cube: xr.DataArray) -> xr.Dataset:
+    """The cube as a Dataset: `lisa`, the classes, and each layer as a variable of its own.
+
+    The layers are missing wherever the class is, also after `where` or `rio.clip`.
+    """
+    family_of(cube)
+    held = [name for name in LAYERS if name in cube.coords]
+    variables = {"lisa": cube.variable.copy(deep=False, data=as_codes(cube.variable).data)}
+    for name in held:
+        variable = cube.coords.variables[name]
+        if name in BIN_LAYERS:
+            attrs, variable = variable.attrs, layer(cube, name, purpose="to_dataset")
+            variable.attrs = dict(attrs)
+        variables[name] = variable
+    attrs = {key: value for key, value in cube.attrs.items() if key not in _OF_THE_CLASSES}
+    return xr.Dataset(variables, cube.drop_vars(held).coords, attrs)

@@ -15,6 +15,9 @@ _NODATA_KEYS = ("_FillValue", "missing_value", "nodatavals", "nodata")
 DECODED_KEYS = (*_NODATA_KEYS, "scale_factor", "add_offset", "_Unsigned")
 """The attributes that `decode` acts on, and that no longer hold afterwards."""
 
+EXACT = "xlisa_exact"
+"""An attribute that marks float32 values as having been integers."""
+
 
 def _declared_nodata(attrs: Mapping[Any, Any], dtype: np.dtype) -> list[float]:
     declared = set()
@@ -82,5 +85,5 @@ def decode(panel: xr.DataArray) -> xr.Variable:
 def precision(panel: xr.DataArray) -> str:
     """The type whose rounding the values carry. Integers are exact, even when held as float32."""
     packing = _packing(panel.attrs)
-    rounded = panel.dtype.kind == "f" or packing is not None
+    rounded = (panel.dtype.kind == "f" and not panel.attrs.get(EXACT)) or packing is not None
     return "float32" if rounded and _float_type(panel.dtype, packing) == np.float32 else "float64"

@@ -1,0 +1,101 @@
+"""Local Moran's I of the change between steps."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from xlisa.benchmark import Benchmark
+from xlisa.chunked.passes import Source
+from xlisa.chunked.runner import is_lazy
+from xlisa.errors import XlisaError, check_integer
+from xlisa.local.analysis import Analysis
+from xlisa.local.moran import moran_statistic
+from xlisa.local.options import Options
+from xlisa.panel.layout import Array, Layout
+from xlisa.weights.base import Weights
+
+
+def check_steps(name: str, steps: object, layout: Layout) -> int:
+    """A number of steps to look back, which the panel must be long enough for."""
+    steps = check_integer(name, steps, low=1)
+    if steps >= layout.shape[0]:
+        raise XlisaError(
+            f"{name}={steps} looks back {steps} steps, and the panel has only {layout.shape[0]}. "
+            "Give a longer panel, or look back less far."
+        )
+    return steps
+
+
+def shifted(values: Array, steps: int, *, keep: bool = False) -> Array:
+    """The values moved later in time, after missing steps. With `keep`, none fall off the end."""
+    if not steps:
+        return values
+    blank = np.full_like(values[:1], np.nan)
+    return np.concatenate([*[blank] * steps, values if keep else values[:-steps]])
+
+
+def _subtract(now: np.ndarray, before: np.ndarray, epsilon: float) -> np.ndarray:
+    """The change, rid of the rounding of the two values where a shorter decimal lies within it.
+
+    100.3 - 100.2 and 0.3 - 0.2 differ by far more than their own rounding, and would not tie.
+    """
+    with np.errstate(all="ignore"):
+        change = now.astype(np.float64) - before
+        rounding = epsilon / 2 * (np.abs(now) + np.abs(before))
+        scale = 10.0 ** -np.ceil(np.log10(4 * rounding, dtype=np.float64))
+        decimal = np.round(change * scale) / scale
+        change = np.where(np.abs(decimal - change) <= rounding, decimal, change)
+        # An infinite value is counted once, in its own step.
+        return np.where(np.isinf(now), now, np.where(np.isinf(before), np.nan, change)).astype(now.dtype)
+
+
+def _changes(values: Array, layout: Layout, steps: int, analysis: Analysis) -> Array:
+    before = shifted(values, check_steps("steps", steps, layout))
+    subtract = partial(_subtract, epsilon=float(np.finfo(analysis.precision).eps))
+    if is_lazy(values):
+        return values.map_blocks(subtract, before.rechunk(values.chunks), meta=np.empty((), values.dtype))
+    for step, now in enumerate(values):
+        before[step] = subtract(now, before[step])
+    return before
+
+
+def moran_of_changes(analysis: Analysis, changes: list[Array], steps: int, skip: int) -> xr.DataArray:
+    """Analyse values that are changes over `steps` already, and are missing in the first `skip` steps."""
+    control = analysis.control(analysis.options.benchmark, partial(_changes, steps=steps, analysis=analysis))
+    statistic = moran_statistic(
+        analysis.options, "differential_moran", "differential local Moran's I", steps=steps
+    )
+    return analysis.run(statistic, [[Source(values, control)] for values in changes], skip=skip)
+
+
+def differential_moran(
+    panel: xr.DataArray,
+    steps: int = 1,
+    *,
+    weights: Weights | str = "queen",
+    benchmark: Benchmark = "own",
+    permutations: int = 9999,
+    alternative: str = "two-sided",
+    alpha: float = 0.05,
+    correction: str = "none",
+    correction_scope: str = "cube",
+    null: str = "conditional",
+    row_standardize: bool = True,
+    ddof: int = 0,
+    seed: int | None = None,
+    time_dim: Hashable | None = None,
+    x_dim: Hashable | None = None,
+    y_dim: Hashable | None = None,
+) -> xr.DataArray:
+    """Where change clusters: local Moran's I of ``x[t] - x[t - steps]``.
+
+    Benchmarks apply to the changes, so "first" is the first change, and the first `steps` steps are no
+    data. `observed` holds the changes. The other options, and the classes, are those of `moran`.
+    """
+    analysis = Analysis(panel, Options.among(locals()))
+    changes = [_changes(values, analysis.layout, steps, analysis) for values in analysis.values]
+    return moran_of_changes(analysis, changes, int(steps), int(steps))

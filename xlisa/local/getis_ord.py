@@ -1,0 +1,129 @@
+"""Getis and Ord's Gi and Gi*."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+
+import numpy as np
+import xarray as xr
+
+from xlisa.benchmark import Benchmark
+from xlisa.chunked.engine import Bins, Test
+from xlisa.errors import XlisaError, check_flag, warn
+from xlisa.kernels import counting
+from xlisa.kernels.inference import EPSILON, sum_z_scores
+from xlisa.kernels.jit import kernel
+from xlisa.kernels.moments import Moments
+from xlisa.local.analysis import Analysis, Statistic
+from xlisa.local.options import Options
+from xlisa.weights.base import Weights
+
+_HOT, _COLD = 1, 2
+
+
+@kernel
+def _add_own(
+    own: np.ndarray,
+    own_weight: np.ndarray,
+    total: np.ndarray,
+    weight: np.ndarray,
+    weight_squares: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    for i in range(len(own)):
+        out[0, i] = total[i] + own_weight[i] * own[i]
+    for i in range(len(own)):
+        out[1, i] = weight[i] + own_weight[i]
+    for i in range(len(own)):
+        out[2, i] = weight_squares[i] + own_weight[i] * own_weight[i]
+
+
+@kernel
+def _ratios(
+    own: np.ndarray,
+    total: np.ndarray,
+    weight: np.ndarray,
+    pool: Moments,
+    leave_out: bool,
+    row_standardize: bool,
+    statistic: np.ndarray,
+) -> None:
+    whole = pool.size * pool.mean if pool.low >= 0 else np.nan
+    for i in range(len(own)):
+        rest = whole - own[i] if leave_out else whole
+        ratio = total[i] / (rest * weight[i] if row_standardize else rest)
+        statistic[i] = ratio if rest > 8 * EPSILON * whole else np.nan
+
+
+def _formula(bins: Bins, test: Test) -> None:
+    total, weight, weight_squares = bins.total, bins.weight, bins.weight_squares
+    if test.counts_itself:
+        with_own = np.empty((3, len(total)))
+        _add_own(bins.own, bins.own_weight, total, weight, weight_squares, with_own)
+        total, weight, weight_squares = with_own
+    leave_out = bins.inside and not test.counts_itself
+    _ratios(bins.own, total, weight, bins.pool, leave_out, test.row_standardize, bins.statistic)
+    sum_z_scores(total, weight, weight_squares, bins.own, bins.pool, leave_out, bins.z_score)
+    bins.side[:], bins.category[:] = 1, _COLD
+    if test.is_total and test.sampling.permutations:
+        with np.errstate(invalid="ignore"):
+            tolerance = (
+                bins.high - bins.total + (test.epsilon + test.slack) * np.abs(bins.own_weight * bins.own)
+            )
+            bins.low[:], bins.high[:] = total - tolerance, total + tolerance
+
+
+def getis_ord(
+    panel: xr.DataArray,
+    *,
+    star: bool = True,
+    weights: Weights | str = "queen",
+    benchmark: Benchmark = "own",
+    permutations: int = 9999,
+    alternative: str = "two-sided",
+    alpha: float = 0.05,
+    correction: str = "none",
+    correction_scope: str = "cube",
+    null: str = "conditional",
+    row_standardize: bool = False,
+    ddof: int = 0,
+    seed: int | None = None,
+    time_dim: Hashable | None = None,
+    x_dim: Hashable | None = None,
+    y_dim: Hashable | None = None,
+) -> xr.DataArray:
+    """Hot and cold spots: ``G = sum_j w_ij x_j / sum x`` (Getis and Ord 1992; Ord and Getis 1995).
+
+    With `star` the bin is its own neighbour (Gi*); without, it is left out of the sum and of the
+    benchmark (Gi). The other options are those of `moran`. `statistic` is the ratio G, which is NaN where
+    the benchmark holds negative values, and `z_score` is Ord and Getis's standardised form.
+
+    Under the conditional null a bin's own value cancels, so Gi and Gi* have the same permutation p, while
+    Gi*'s z belongs to the total null: a lone spike has a large z and no small p.
+
+    Returns
+    -------
+    The LISA cube: 0 not significant, 1 hot, 2 cold, -1 no data and -2 undefined.
+    """
+    options = Options.among(locals())
+    star = check_flag("star", star)
+    if null == "total" and not star:
+        raise XlisaError(
+            'null="total" draws the own value, which Gi leaves out. Use star=True, or "conditional".'
+        )
+    if options.ddof:
+        warn("ddof=1 does not apply to Getis-Ord, whose moments always have the divisor n. Leave it out.")
+        options.ddof = 0
+    title = "Getis-Ord Gi*" if star else "Getis-Ord Gi"
+    statistic = Statistic(
+        "getis_ord",
+        "getis_ord",
+        title,
+        f"z-score of {title}: positive for hot, negative for cold",
+        _formula,
+        counting.TOTAL_SUM if null == "total" else counting.SUM,
+        counts_itself=star,
+        upper_class=_HOT,
+        attrs={"star": int(star)},
+    )
+    return Analysis(panel, options).run(statistic)

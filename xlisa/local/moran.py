@@ -1,0 +1,170 @@
+"""Local Moran's I."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+
+import numpy as np
+import xarray as xr
+
+from xlisa.benchmark import Benchmark
+from xlisa.chunked.engine import Bins, Test
+from xlisa.errors import XlisaError
+from xlisa.kernels import counting
+from xlisa.kernels.inference import EPSILON, sum_z_scores
+from xlisa.kernels.jit import kernel
+from xlisa.kernels.moments import Moments
+from xlisa.local.analysis import Analysis, Statistic
+from xlisa.local.options import Options
+from xlisa.weights.base import Weights
+
+
+@kernel
+def signs(values: np.ndarray, pool: Moments, epsilon: float, side: np.ndarray) -> None:
+    """1 above the benchmark's mean, -1 below it, and 0 where a value equals it within rounding."""
+    floor = (epsilon / 2 + 2 * EPSILON) * (abs(pool.mean) + pool.std)
+    for i in range(len(side)):
+        deviation, rounding = values[i] - pool.mean, floor + epsilon / 2 * abs(values[i])
+        side[i] = np.int8(deviation > rounding) - np.int8(deviation < -rounding)
+
+
+@kernel
+def _moran(
+    focal: np.ndarray,
+    total: np.ndarray,
+    weight: np.ndarray,
+    side: np.ndarray,
+    focal_mean: float,
+    pool: Moments,
+    scales: tuple[float, float],
+    epsilon: float,
+    row_standardize: bool,
+    statistic: np.ndarray,
+    z: np.ndarray,
+    category: np.ndarray,
+) -> None:
+    mean, rounding = pool.mean, (epsilon + 4 * EPSILON) * (abs(pool.mean) + pool.std)
+    for i in range(len(side)):
+        lag = (total[i] - weight[i] * mean) * scales[1] / (weight[i] if row_standardize else 1.0)
+        statistic[i] = (focal[i] - focal_mean) * scales[0] * lag if side[i] else 0.0
+    for i in range(len(side)):
+        z[i] = z[i] * side[i] if side[i] else 0.0
+    for i in range(len(side)):
+        high = total[i] - weight[i] * mean > weight[i] * rounding
+        quadrant = (1 if high else 4) if side[i] > 0 else (3 if high else 2)
+        category[i] = quadrant if side[i] else 0
+
+
+def _bound_products(bins: Bins, epsilon: float) -> None:
+    """Under the total null the draws are whole products, so the bounds must be too."""
+    pool = bins.pool
+    rounding = (epsilon + 4 * EPSILON) * (abs(pool.mean) + pool.std)
+    with np.errstate(invalid="ignore"):
+        deviation, lag = bins.own - pool.mean, bins.total - bins.weight * pool.mean
+        tolerance = np.abs(deviation) * (bins.high - bins.total + bins.weight * rounding)
+        tolerance += np.abs(lag) * (rounding + epsilon * np.abs(bins.own))
+        bins.low[:], bins.high[:] = deviation * lag - tolerance, deviation * lag + tolerance
+    np.abs(bins.side, out=bins.side)
+
+
+def _formula(bins: Bins, test: Test) -> None:
+    signs(bins.focal, bins.focal_pool, test.epsilon, bins.side)
+    sum_z_scores(bins.total, bins.weight, bins.weight_squares, bins.own, bins.pool, bins.inside, bins.z_score)
+    _moran(
+        bins.focal,
+        bins.total,
+        bins.weight,
+        bins.side,
+        bins.focal_pool.mean,
+        bins.pool,
+        (1 / test.std(bins.focal_pool), 1 / test.std(bins.pool)),
+        test.epsilon,
+        test.row_standardize,
+        bins.statistic,
+        bins.z_score,
+        bins.category,
+    )
+    if test.is_total:
+        _bound_products(bins, test.epsilon)
+
+
+def is_total(options: Options) -> bool:
+    """Whether the total null was asked for, of a statistic whose z belongs to the conditional one."""
+    if options.null == "total" and not options.permutations:
+        raise XlisaError(
+            'null="total" needs permutations, since the normal approximation rests on the moments of the '
+            'conditional null. Give permutations, or use null="conditional".'
+        )
+    return options.null == "total"
+
+
+def moran_statistic(
+    options: Options, name: str = "moran", title: str = "local Moran's I", **attrs: int
+) -> Statistic:
+    null = counting.TOTAL_PRODUCT if is_total(options) else counting.SUM
+    z_title = f"z-score of {title}: strength of association, positive for high and low clusters alike"
+    return Statistic(name, "moran", title, z_title, _formula, null, attrs=attrs)
+
+
+def moran(
+    panel: xr.DataArray,
+    *,
+    weights: Weights | str = "queen",
+    benchmark: Benchmark = "own",
+    permutations: int = 9999,
+    alternative: str = "two-sided",
+    alpha: float = 0.05,
+    correction: str = "none",
+    correction_scope: str = "cube",
+    null: str = "conditional",
+    row_standardize: bool = True,
+    ddof: int = 0,
+    seed: int | None = None,
+    time_dim: Hashable | None = None,
+    x_dim: Hashable | None = None,
+    y_dim: Hashable | None = None,
+) -> xr.DataArray:
+    """Local Moran's I of each bin: ``I = z_i * sum_j w_ij z_j`` (Anselin 1995).
+
+    z is a value less the benchmark's mean, over the benchmark's standard deviation.
+
+    Parameters
+    ----------
+    panel
+        Values over (time, y, x) or (time, location), or a single map. Lazy input gives a lazy result.
+    weights
+        Which bins are neighbours: "queen", "rook", or the result of a constructor such as `distance_band`.
+    benchmark
+        The bins that give a step its mean, variance and draws: "own", "first", "previous", "pooled",
+        "window", a time label, a slice of labels, or a DataArray.
+    permutations
+        The number of draws; 0 uses the normal approximation.
+    alternative
+        "two-sided", "greater", "less", or "directed": the smaller tail, as GeoDa and esda report it.
+    alpha, correction, correction_scope
+        The level; "none", "bonferroni", "sidak" or "fdr"; over the whole "cube" or each "step".
+    null
+        "conditional" keeps the bin's own value, and "total" draws it too.
+    row_standardize
+        Whether each bin's weights are scaled to add up to one.
+    ddof
+        The variance's divisor is n - ddof. 1 gives GeoDa's and esda's numbers.
+    seed
+        Makes the draws repeatable. The seed that was used is in the result's attributes.
+    time_dim, x_dim, y_dim
+        The dimensions, where their names and CF attributes do not tell.
+
+    Returns
+    -------
+    The LISA cube: 0 not significant, 1 high-high, 2 low-low, 3 low-high, 4 high-low, -1 no data and
+    -2 undefined, with the layers `observed`, `lag`, `statistic`, `z_score`, `p_value` and `category`.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr, xlisa
+    >>> panel = xr.DataArray(np.arange(1.0, 10).reshape(3, 3), dims=("y", "x"))
+    >>> round(float(xlisa.moran(panel, weights="rook", seed=0).statistic[0, 0]), 6)
+    1.2
+    """
+    options = Options.among(locals())
+    return Analysis(panel, options).run(moran_statistic(options))

@@ -1,0 +1,67 @@
+"""New classes from the p-values that a cube already has."""
+
+from __future__ import annotations
+
+import numpy as np
+import xarray as xr
+
+from xlisa.chunked.classify import Rule, classify
+from xlisa.chunked.runner import is_lazy
+from xlisa.cube.build import build_cube, extent
+from xlisa.cube.classes import NO_DATA, as_codes, family_of
+from xlisa.cube.layers import BIN_LAYERS, LAYERS, layer
+from xlisa.cube.notices import give_notices
+from xlisa.errors import warn
+from xlisa.panel.layout import Layout, find_layout
+
+
+def is_subset(layout: Layout) -> bool:
+    """Whether a cube has lost bins since it was computed. A lazy one is judged by its shape alone."""
+    cube = layout.source
+    if cube.attrs.get("extent", extent(layout)) != extent(layout):
+        return True
+    counted = cube.coords.variables.get("n_bins")
+    if counted is None or is_lazy(cube.data) or is_lazy(counted.data):
+        return False
+    return bool(np.count_nonzero(as_codes(cube.variable).data != NO_DATA) != counted.data.sum())
+
+
+def reclassify(
+    cube: xr.DataArray,
+    *,
+    alpha: float | None = None,
+    correction: str | None = None,
+    correction_scope: str | None = None,
+) -> xr.DataArray:
+    """The cube at another level or under another correction. Nothing new is drawn.
+
+    An option that is left out stays as it was. The correction always starts from the raw p-values.
+    """
+    family, layout = family_of(cube), find_layout(cube)
+    given = {"alpha": alpha, "correction": correction, "correction_scope": correction_scope}
+    attrs = cube.attrs | {name: value for name, value in given.items() if value is not None}
+    layers = {name: layer(cube, name, purpose="reclassify") for name in ("p_value", "category")}
+    rule = Rule(attrs["alpha"], attrs["correction"], attrs["correction_scope"])
+    attrs["alpha"] = rule.alpha
+    if rule.correction != "none" and is_subset(layout):
+        warn(
+            f"This cube is a subset of the one that was analysed, so the {rule.correction} correction now "
+            "runs over another family of tests. To keep the first family, reclassify before cutting."
+        )
+    held = {name: cube.coords.variables[name] for name in LAYERS if name in cube.coords and name != "n_tests"}
+    layers = {name: variable for name, variable in held.items() if name in BIN_LAYERS} | layers
+    members = []
+    for arrays in zip(*map(layout.split, layers.values()), strict=True):
+        members.append(
+            classify(dict(zip(layers, arrays, strict=True)), rule, discrete=attrs["permutations"] > 0)
+        )
+    classes, bins, found = zip(*members, strict=True)
+    renewed = {
+        name: layout.join([each[name] for each in bins], attrs=dict(held[name].attrs)) for name in layers
+    }
+    steps = {name: layout.join([each[name] for each in found], "steps") for name in found[0]}
+    held = {name: variable.copy(deep=False) for name, variable in held.items()}
+    result = build_cube(layout, layout.join(classes), held | renewed | steps, family, attrs)
+    if not is_lazy(result.data):
+        give_notices({name: variable.data for name, variable in steps.items()}, attrs)
+    return result

@@ -1,0 +1,54 @@
+"""Counting a cube's classes."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xlisa.chunked.blocks import Block, Window
+from xlisa.chunked.runner import computed, runner_for
+from xlisa.cube.classes import as_codes, class_names, family_of
+from xlisa.cube.notices import give_notices, step_layers
+from xlisa.panel.layout import Array, find_layout
+
+
+def _count_block(window: Window, block: Block, codes: tuple[int, ...]) -> np.ndarray:
+    values = window.cut(block)
+    return np.array(
+        [np.bitwise_count(np.packbits(values == code, axis=2)).sum(axis=(1, 2)) for code in codes]
+    )
+
+
+def _add_blocks(parts: list[np.ndarray], codes: tuple[int, ...]) -> dict[str, np.ndarray]:
+    return dict(zip(map(str, codes), np.sum(parts, axis=0), strict=True))
+
+
+def _count(classes: Array, codes: tuple[int, ...]) -> list[Array]:
+    """For each code, its count in each step."""
+    runner = runner_for(classes)
+    blocking = runner.blocking(classes)
+    calls = [(*call, codes) for call in zip(runner.windows(classes, blocking), blocking, strict=True)]
+    parts, size = runner.each(_count_block, calls), blocking.per_step
+    runs = runner.each(_add_blocks, [(parts[i : i + size], codes) for i in range(0, len(parts), size)])
+    return list(runner.gather(runs, blocking.chunks[0], dict.fromkeys(map(str, codes), np.int64)).values())
+
+
+def summary(cube: xr.DataArray) -> pd.DataFrame:
+    """The number of bins in each class: a row for each step, in order of time, and a column for each class.
+
+    Further axes, such as `benchmark`, become outer levels of the index. A lazy cube is computed, and
+    whatever was found in its values, such as infinities, is reported as warnings.
+    """
+    names, layout = class_names(family_of(cube)), find_layout(cube)
+    members = [_count(classes, tuple(names)) for classes in layout.split(as_codes(cube.variable))]
+    members, steps = computed(members, step_layers(cube))
+    give_notices(steps, cube.attrs)
+    index = layout.times.rename(layout.time_dim)
+    label = cube.coords.variables.get(cube.attrs.get("time_dim"))
+    if layout.time_dim is None and label is not None:
+        index = pd.Index(np.ravel(label.values), name=cube.attrs["time_dim"])
+    if layout.extra_dims:
+        levels = [*map(cube.get_index, layout.extra_dims), index]
+        index = pd.MultiIndex.from_product(levels, names=[*layout.extra_dims, index.name])
+    return pd.DataFrame(np.concatenate(members, axis=1).T, index=index, columns=list(names.values()))
