@@ -1,0 +1,82 @@
+"""Saving a result."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import xarray as xr
+
+from xlisa.cube.notices import give_notices, step_layers
+from xlisa.errors import XlisaError, check_flag
+from xlisa.io.store import files, geotiff, tables, zarr_format
+from xlisa.io.store.encoding import kind_of, to_stored
+from xlisa.io.store.location import Location, reported
+from xlisa.io.store.sources import refuse_own_input
+
+
+def check_target(target: Location, kind: str = "result", *, overwrite: bool, resume: bool) -> None:
+    """Refuse, before any work, a target that cannot or may not be written."""
+    if target.suffix != ".zarr" and target.suffix not in files.WRITERS:
+        raise XlisaError(f"{target} has no known ending. Choose from .zarr, {', '.join(files.WRITERS)}.")
+    if resume and target.suffix != ".zarr":
+        raise XlisaError(
+            f"Only a .zarr store is written in parts, so {target} cannot be resumed. Leave resume out."
+        )
+    with reported(f"Reaching {target}", "Check the path and the storage options."):
+        if target.suffix == ".zarr":
+            zarr_format.check_target(target, kind, overwrite=overwrite, resume=resume)
+        else:
+            files.check_target(target, kind, overwrite=overwrite)
+
+
+def save(
+    result: xr.DataArray | xr.Dataset,
+    target: str | os.PathLike[str],
+    *,
+    overwrite: bool = False,
+    resume: bool = False,
+    layers: Iterable[str] | str | None = None,
+    storage_options: Mapping[str, Any] | None = None,
+) -> None:
+    """Store a cube or another result. A lazy one is computed as it is written, each pass once.
+
+    Parameters
+    ----------
+    target
+        A path or an fsspec URL. `.zarr` and `.nc` hold the whole result. `.tif` holds the classes with
+        their colours, or else the chosen layers. `.gpkg` and `.csv` are tables for other programs.
+    overwrite
+        Replace an earlier result, once the new one is whole. Other data is never replaced.
+    resume
+        Go on with a `.zarr` store whose write was cut short. The input, the options and the seed must be
+        the same. With nothing to go on from, it starts afresh.
+    layers
+        Keep only these per-bin layers of a cube, or these variables of a Dataset.
+    storage_options
+        For fsspec, such as `{"endpoint_url": ...}`.
+    """
+    location = Location.of(target, storage_options)
+    overwrite, resume = check_flag("overwrite", overwrite), check_flag("resume", resume)
+    dataset = to_stored(result, layers)
+    check_target(location, kind_of(dataset.attrs) or "result", overwrite=overwrite, resume=resume)
+    refuse_own_input(dataset, location)
+    unseen = any(hasattr(layer, "dask") for layer in step_layers(dataset).values())
+    attrs = dataset["lisa"].attrs if "lisa" in dataset else dataset.attrs
+    remedy = "Any earlier result is unharmed. Remove the cause and save again"
+    if location.suffix == ".zarr":
+        with reported(f"Writing {location}", f"{remedy}; resume=True (--resume) keeps the finished parts."):
+            zarr_format.write(dataset, location, overwrite=overwrite, resume=resume)
+            dataset = zarr_format.read(location, "auto") if unseen else dataset
+    else:
+        if location.suffix in (".tif", ".tiff"):
+            dataset = geotiff.select(dataset, chosen=layers is not None)
+        elif location.suffix in (".csv", ".gpkg"):
+            dataset = tables.select(dataset)
+        with reported(f"Writing {location}", f"{remedy}."):
+            dataset = files.write(dataset, location)
+    if unseen:
+        import dask
+
+        give_notices(dask.compute(step_layers(dataset), scheduler="synchronous")[0], attrs)

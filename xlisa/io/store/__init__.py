@@ -1,0 +1,1 @@
+"""Stored results: one file for each format, and what keeps a write safe."""

@@ -1,0 +1,148 @@
+"""Writing a Zarr store's large arrays part by part, with a mark for each part that is done."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import uuid
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+import zarr
+
+from xlisa.chunked.runner import in_threads, is_lazy
+from xlisa.io.store.location import Location
+
+_CHUNK_BINS = 2**22
+_SMALL = 2**16
+
+
+class Part(NamedTuple):
+    """One chunk of each of the variables that share their dimensions."""
+
+    name: str
+    variables: tuple[str, ...]
+    index: tuple[int, ...]
+    region: tuple[slice, ...]
+
+
+def zarr_store(location: Location, *, read_only: bool = False) -> Any:
+    if location.is_local:
+        return zarr.storage.LocalStore(location.url, read_only=read_only)
+    options = {"use_listings_cache": False, **(location.options or {})}
+    return zarr.storage.FsspecStore.from_url(location.url, storage_options=options, read_only=read_only)
+
+
+def _chunk_shape(variables: list[xr.Variable]) -> tuple[int, ...]:
+    """Regular chunks, as near as can be to those in which the values are computed."""
+    first = next((variable for variable in variables if variable.chunks), variables[0])
+    if first.size <= _SMALL and first.ndim < 2:
+        return first.shape
+    shape = [max(sizes) for sizes in first.chunks] if first.chunks else list(first.shape)
+    limit = 2 * _CHUNK_BINS if first.chunks else _CHUNK_BINS // 2
+    for axis in range(len(shape)):
+        pieces = math.ceil(math.prod(shape) / limit)
+        shape[axis] = math.ceil(shape[axis] / pieces)
+    return tuple(shape)
+
+
+def plan(dataset: xr.Dataset) -> tuple[dict[str, tuple[int, ...]], list[Part]]:
+    """The chunk shape of each variable that is written in parts, and the parts."""
+    groups: dict[Any, list[str]] = {}
+    for name, variable in sorted(dataset.variables.items(), key=lambda item: str(item[0])):
+        numeric = variable.dtype.kind in "iuf" and name not in dataset.xindexes
+        if numeric and variable.size and (variable.chunks or variable.ndim > 1):
+            groups.setdefault(variable.dims, []).append(str(name))
+    shapes, parts = {}, []
+    for number, names in enumerate(groups.values()):
+        whole, shape = (
+            dataset.variables[names[0]].shape,
+            _chunk_shape([dataset.variables[name] for name in names]),
+        )
+        shapes |= dict.fromkeys(names, shape)
+        for index in itertools.product(*(range(math.ceil(w / s)) for w, s in zip(whole, shape, strict=True))):
+            region = tuple(
+                slice(i * s, min(i * s + s, w)) for i, s, w in zip(index, shape, whole, strict=True)
+            )
+            parts.append(Part(".".join(map(str, (number, *index))), tuple(names), index, region))
+    return shapes, parts
+
+
+@dataclass(frozen=True)
+class Writer:
+    store: Location
+    marks: Location
+
+    def __call__(self, part: Part, ready: object, *pieces: np.ndarray) -> None:
+        store = zarr_store(self.store)
+        for name, piece in zip(part.variables, pieces, strict=True):
+            zarr.open_array(store, path=name, mode="r+", zarr_format=3)[part.region] = piece
+        (self.marks / part.name).write(b"")
+
+
+def _nothing(*results: object) -> None:
+    """Done when all its arguments are."""
+
+
+def write_parts(
+    dataset: xr.Dataset,
+    shapes: Mapping[str, tuple[int, ...]],
+    parts: list[Part],
+    done: set[str],
+    writer: Writer,
+    check_input: Callable[[int], None],
+) -> None:
+    """Write the parts that are not `done`, in one computation. `check_input` first sees the input's digest."""
+    from xlisa.chunked.digest import digest_of
+
+    arrays = {name: dataset.variables[name].data for name in shapes}
+    at_hand = sum(digest_of(array, name) for name, array in arrays.items()) % 2**64
+    lazy = {name: array for name, array in arrays.items() if is_lazy(array)}
+    waiting = [part for part in parts if part.name not in done]
+    if not lazy:
+        check_input(at_hand)
+        in_threads(
+            lambda part: writer(part, None, *(arrays[name][part.region] for name in part.variables)), waiting
+        )
+        return
+
+    from dask.core import flatten
+    from dask.task_spec import DataNode, Task, TaskRef
+
+    from xlisa.chunked.digest import add_input_digest
+    from xlisa.chunked.graphs import compute_key, copy_needed
+
+    graph: dict[Any, Any] = {}
+    outputs = [key for array in lazy.values() for key in flatten(array.__dask_keys__())]
+    for array in lazy.values():
+        copy_needed(dict(array.__dask_graph__()), flatten(array.__dask_keys__()), graph)
+    digest, is_free = add_input_digest(graph, outputs)
+    lazy = {
+        name: array.rechunk(shapes[name], method="tasks") if array.ndim else array
+        for name, array in lazy.items()
+    }
+    for array in lazy.values():
+        copy_needed(dict(array.__dask_graph__()), flatten(array.__dask_keys__()), graph)
+
+    token = uuid.uuid4().hex
+    ready, write, end = f"check-input-{token}", f"write-part-{token}", f"written-{token}"
+    if is_free and not done:
+        graph[ready] = Task(ready, _check_sum, check_input, at_hand, TaskRef(digest))
+    else:
+        _check_sum(check_input, at_hand, compute_key(graph, digest))
+        graph[ready] = DataNode(ready, None)
+    for number, part in enumerate(waiting):
+        pieces = [
+            TaskRef((lazy[name].name, *part.index)) if name in lazy else arrays[name][part.region]
+            for name in part.variables
+        ]
+        graph[write, number] = Task((write, number), writer, part, TaskRef(ready), *pieces)
+    graph[end] = Task(end, _nothing, *(TaskRef((write, number)) for number in range(len(waiting))))
+    compute_key(graph, end)
+
+
+def _check_sum(check_input: Callable[[int], None], at_hand: int, digest: int) -> None:
+    check_input((at_hand + digest) % 2**64)
