@@ -72,6 +72,12 @@ class _ArrayAccessor(_Accessor):
     summary = _Forward()
     to_dataset = _Forward()
 
+    mann_kendall = _Forward()
+    change_points = _Forward()
+    emerging_hotspots = _Forward()
+    local_outliers = _Forward()
+    confidence_bins = _Forward()
+
 
 @xr.register_dataset_accessor("stlisa")
 class _DatasetAccessor(_Accessor):
