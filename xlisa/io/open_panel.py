@@ -1,0 +1,134 @@
+"""Opening files as a panel."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from xlisa.errors import XlisaError
+from xlisa.io.rasters.chunks import auto_chunks, rechunk
+from xlisa.io.rasters.datasets import open_dataset, read_variable
+from xlisa.io.rasters.geotiff import read_geotiff
+from xlisa.io.rasters.stack import stack
+from xlisa.io.sources import RASTERS, Source, find_sources, reading
+from xlisa.io.tables.stamps import StampReader
+from xlisa.io.tables.text import read_lines
+from xlisa.panel.dates import dated_bands, dates_in_names
+
+PathLike = str | os.PathLike[str]
+
+
+def open_panel(
+    source: PathLike | Iterable[PathLike],
+    *,
+    variable: str | None = None,
+    times: PathLike | Iterable[Any] | None = None,
+    chunks: Any = "auto",
+    storage_options: Mapping[str, Any] | None = None,
+) -> xr.DataArray:
+    """Open files as a panel: lazy, in order of time, with nodata as NaN and with their CRS.
+
+    Parameters
+    ----------
+    source
+        A netCDF file, a Zarr store, a GeoTIFF, a table or a vector file; or a list, a glob pattern or
+        a folder of dated grids. Any of them may be an fsspec URL, such as ``s3://bucket/cube.zarr``.
+    variable
+        The variable, band or column to read, where there are several; or a layer of a saved result.
+    times
+        A label for each step, in the order of the bands or of the files (patterns and folders are
+        sorted by name): a sequence, or a text file with one on each line. By default times come from
+        the files' own time axes, else from the names of their bands, else from their own names.
+    chunks
+        ``"auto"`` for about four million bins a chunk, anything that ``DataArray.chunk`` takes, or
+        None to load the values into memory.
+    storage_options
+        Passed to fsspec, for a URL.
+    """
+    if variable is not None and not isinstance(variable, str):
+        raise XlisaError(f"variable={variable!r} is not a name. Give the name of one variable, as text.")
+    sources = find_sources(source, storage_options)
+    labels = None if times is None else _read_times(times, storage_options)
+    arrays = [_read(each, variable, relabel=labels is not None) for each in sources]
+    panel = stack(arrays, sources, labels)
+    if panel.name is None:
+        panel.name = "value"
+    if chunks is None:
+        with reading(sources[0] if len(sources) == 1 else "One of the files"):
+            return panel.load()
+    if isinstance(chunks, str) and chunks == "auto":
+        return panel if panel.chunks else rechunk(panel, auto_chunks(panel, {}))
+    return rechunk(panel, chunks)
+
+
+def _read_times(times: PathLike | Iterable[Any], storage_options: Mapping[str, Any] | None) -> pd.Index:
+    if isinstance(times, str | os.PathLike):
+        file = find_sources(times, storage_options if "://" in str(times) else None)[0]
+        times = read_lines(file)
+        if times and not any(character.isdigit() for character in times[0]):
+            times = times[1:]  # A heading.
+    if not isinstance(times, Iterable) or isinstance(times, set | Mapping) or getattr(times, "ndim", 1) != 1:
+        raise XlisaError(
+            f"times={times!r:.60} cannot be used. Give a list of labels, or a text file of them."
+        )
+    column = pd.Series(list(times.to_index() if isinstance(times, xr.DataArray) else times))
+    labels = StampReader("times=", remedy="Give years, numbers, or dates such as 2024-01-31.").labels(column)
+    return xr.CFTimeIndex(labels) if len(labels) and hasattr(labels[0], "calendar") else labels
+
+
+def _read(source: Source, variable: str | None, relabel: bool) -> xr.DataArray:
+    if source.kind not in RASTERS:
+        from xlisa.io.tables.files import read_table_file
+
+        return read_table_file(source, variable)
+    if source.kind == "geotiff":
+        array = read_geotiff(source)
+        if "xlisa_format" in array.attrs:
+            return _saved_layer(source, variable)
+        return _name_bands(array, source, variable, relabel)
+    dataset = open_dataset(source, decode_times=not relabel)
+    if any("xlisa_format" in each.attrs for each in (dataset, *dataset.variables.values())):
+        dataset.close()
+        return _saved_layer(source, variable)
+    return dated_bands(read_variable(dataset, variable, source))
+
+
+def _name_bands(array: xr.DataArray, source: Source, variable: str | None, relabel: bool) -> xr.DataArray:
+    """Bands as steps, or the one band that is asked for as a map."""
+    names = array.attrs.pop("long_name", ())
+    if variable is not None:
+        if names.count(variable) != 1:
+            remedy = f"Choose from {list(names[:20])}." if names else "Its bands have no names: leave it out."
+            raise XlisaError(f"variable={variable!r} does not name one band of {source}. {remedy}")
+        return array.isel(band=names.index(variable), drop=True).rename(variable)
+    if array.sizes["band"] > 1:
+        dates = None if relabel else dates_in_names(names)
+        return array if dates is None else array.rename(band="time").assign_coords(time=dates)
+    dated = dated_bands(array.assign_attrs(long_name=names))
+    return dated if "time" in dated.dims else array.isel(band=0, drop=True)
+
+
+def _saved_layer(source: Source, variable: str | None) -> xr.DataArray:
+    refusal = f"{source} is a saved xlisa result, not a panel. Open it with xlisa.open_cube"
+    if variable is None:
+        raise XlisaError(f"{refusal}, or name one of its layers with variable=.")
+    from xlisa.io.open_cube import open_cube
+
+    result: Any = open_cube(source.url, storage_options=source.options and dict(source.options))
+    stored = {**result.coords.variables, **getattr(result, "data_vars", {})}
+    widest = max(each.ndim for each in stored.values())
+    layers = [
+        name
+        for name, each in stored.items()
+        if each.ndim == widest and each.dtype.kind in "biuf" and name not in result.xindexes
+    ]
+    if variable not in layers:
+        raise XlisaError(f"{refusal}, or choose variable= from its layers {layers}, not {variable!r}.")
+    evidence = [*layers, "benchmark_mean", "benchmark_std", "critical_p"]
+    layer = result[variable].drop_vars(evidence, errors="ignore")
+    layer.attrs = {key: value for key, value in layer.attrs.items() if key in ("long_name", "units")}
+    return layer

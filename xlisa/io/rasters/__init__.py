@@ -1,0 +1,1 @@
+"""Reading grids from GeoTIFF, netCDF and Zarr."""

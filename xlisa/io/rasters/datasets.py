@@ -1,0 +1,83 @@
+"""One variable of a netCDF file or a Zarr store, as a lazy array."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from dask.base import tokenize
+
+from xlisa.errors import XlisaError, require
+from xlisa.io.rasters.chunks import auto_chunks
+from xlisa.io.sources import Source, reading
+from xlisa.panel.values import EXACT
+
+
+def open_dataset(source: Source, *, decode_times: bool) -> xr.Dataset:
+    """The file's variables, of which no values are read yet."""
+    options: dict[str, Any] = {"chunks": None, "cache": False, "decode_timedelta": False}
+    with reading(source), warnings.catch_warnings():
+        # These tell of decoding that went right: several fill values, or dates that need cftime.
+        warnings.simplefilter("ignore", xr.SerializationWarning)
+        warnings.filterwarnings("ignore", "Failed to open Zarr store with consolidated|numpy.ndarray size")
+        if source.kind == "zarr":
+            path = source.url
+            options.update(engine="zarr", storage_options=dict(source.options or {}) or None)
+        else:
+            require("netCDF4", extra="netcdf", purpose="Reading netCDF")
+            path = source.local_path()
+            options.update(engine="netcdf4")
+        try:
+            return xr.open_dataset(path, decode_times=decode_times, **options)
+        except ValueError as error:
+            if "unable to decode time" not in str(error):
+                raise
+            raise XlisaError(
+                f"The times of {source} are not dates ({str(error).partition('. Try')[0]}). "
+                "Label the steps with times=."
+            ) from error
+
+
+def _choose(dataset: xr.Dataset, variable: Hashable | None, source: Source) -> Hashable:
+    helpers = {v.attrs.get(key) for v in dataset.variables.values() for key in ("bounds", "climatology")}
+    names = [
+        name
+        for name, values in dataset.data_vars.items()
+        if values.ndim and values.dtype.kind in "biuf" and name not in helpers
+        if not str(name).endswith(("_bnds", "_bounds"))
+    ]
+    if variable is not None:
+        if variable not in names:
+            raise XlisaError(f"variable={variable!r} is not among the numbers in {source}: {names}.")
+        return variable
+    names = [name for name in names if dataset[name].ndim > 1] or names
+    if len(names) != 1:
+        remedy = f"Choose one of {names} with variable=." if names else "Check that it is the right file."
+        raise XlisaError(f"{source} holds {len(names)} variables that could be the panel. {remedy}")
+    return names[0]
+
+
+def read_variable(dataset: xr.Dataset, variable: Hashable | None, source: Source) -> xr.DataArray:
+    """One variable, with its CRS and with its coordinates in memory."""
+    name = _choose(dataset, variable, source)
+    array = dataset[name].copy(deep=False)
+    if array.size == 0:
+        raise XlisaError(f"{name!r} in {source} is empty: its sizes are {dict(array.sizes)}.")
+    encoding = array.encoding
+    mapping = str(array.attrs.pop("grid_mapping", "spatial_ref")).partition(":")[0]
+    array.encoding = {}
+    with reading(source):
+        if mapping in dataset.variables and dataset[mapping].size == 1:
+            array = array.assign_coords({mapping: ((), 0, dataset[mapping].attrs)})
+            array.encoding = {"grid_mapping": mapping}
+        for coordinate in array.coords.variables.values():
+            coordinate.load()
+        token = tokenize(source.token, name)
+    whole = np.dtype(encoding.get("dtype", float)).kind in "iu"
+    if whole and array.dtype == np.float32 and not {"scale_factor", "add_offset"} & set(encoding):
+        array.attrs[EXACT] = 1
+    chunks = auto_chunks(array, encoding.get("preferred_chunks", {}))
+    return array.copy(deep=False, data=array.variable.chunk(chunks, name=f"open-{token}").data)

@@ -1,0 +1,171 @@
+"""A column of times, in the spellings that people use."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from xlisa.errors import XlisaError
+from xlisa.io.tables.numbers import tidy_text
+from xlisa.panel.dates import MONTH_NAME, MONTHS
+
+_CLOCK = r"(?:(?:t|,? +)(?P<clock>\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?) ?(?P<half>[ap]m)? ?"
+_CLOCK += r"(?P<zone>z|utc|gmt|[-+]\d\d(?::?\d\d)?)?)?"
+_YEAR, _GAP, _NAME = r"(?P<year>\d{4})", r"(?:[-/]|\. ?| )", rf"(?P<name>{MONTH_NAME})"
+_WEEKDAY, _DAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?", r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
+_EITHER = re.compile(rf"(?P<a>\d\d?){_GAP}(?P<b>\d\d?){_GAP}{_YEAR}{_CLOCK}", re.ASCII)
+_SPELLINGS = [_EITHER] + [
+    re.compile(pattern, re.ASCII)
+    for pattern in (
+        rf"{_YEAR}{_GAP}(?P<month>\d\d?){_GAP}(?P<day>\d\d?){_CLOCK}",
+        rf"{_WEEKDAY}{_DAY}{_GAP}?{_NAME},?{_GAP}?{_YEAR}{_CLOCK}",
+        rf"{_WEEKDAY}{_NAME}{_GAP}{_DAY},? {_YEAR}{_CLOCK}",
+        rf"{_YEAR}(?:[-/]|m)(?P<month>\d\d?)",
+        rf"{_YEAR}(?P<month>\d\d)",
+        rf"(?P<month>\d\d?)[-/]{_YEAR}",
+        rf"{_NAME}{_GAP}?{_YEAR}",
+        rf"{_YEAR}{_GAP}?{_NAME}",
+        rf"{_YEAR}[- ]?q(?P<quarter>[1-4])",
+        rf"q(?P<quarter>[1-4])[- ]{_YEAR}",
+    )
+]
+_COMPACT = r"(?:1[6-9]|2[0-3])[0-9]{2}(?:0[1-9]|1[0-2])(?:[0-3][0-9])?"
+_NUMBER = r"-?[0-9]{1,15}(?:\.[0-9]+)?"
+
+
+def _naive(dates: Any) -> np.ndarray:
+    index = pd.DatetimeIndex(dates)
+    return (index if index.tz is None else index.tz_convert(None)).as_unit("us").to_numpy(copy=True)
+
+
+def _parse(text: np.ndarray, spelling: str) -> np.ndarray:
+    return _naive(pd.to_datetime(text, format=spelling, errors="coerce", utc=True, cache=False))
+
+
+def _day_first(text: Iterable[str]) -> bool | None:
+    """Whether the day comes before the month, going by the first date that shows it."""
+    for match in filter(None, (_EITHER.fullmatch(each.lower()) for each in text)):
+        if max(int(match["a"]), int(match["b"])) > 12:
+            return int(match["a"]) > 12
+    return None
+
+
+@dataclass
+class StampReader:
+    """Reads a column piece by piece, holding all the pieces to one order of day and month."""
+
+    what: str
+    time_format: str | None = None
+    whole_column: Callable[[], Iterable[pd.Series]] | None = None
+    remedy: str = 'Write dates as 2024-01-31, or give their spelling, such as time_format="%d/%m/%Y".'
+    day_first: bool | None = None
+
+    def labels(self, column: pd.Series) -> pd.Index:
+        """Dates, or numbers where the column holds years or step numbers. Blanks are missing."""
+        if column.dtype.kind in "Mm" or isinstance(column.dtype, pd.PeriodDtype):
+            return pd.Index(column if column.dtype.kind == "m" else self.dates(column))
+        codes, distinct = pd.factorize(column)
+        if len(distinct) and hasattr(distinct[0], "calendar"):
+            return pd.Index(column)
+        text = tidy_text(pd.Series(distinct)).str.replace(r"^(\d+)\.0$", r"\1", regex=True)
+        known = text.dropna()
+        numeric = known.str.fullmatch(_NUMBER).all() and not known.str.fullmatch(_COMPACT).all()
+        if numeric and self.time_format is None:
+            values = pd.Index(pd.to_numeric(text.astype(object)))
+        else:
+            values = pd.Index(self.dates(text))
+        return values.take(codes) if (codes >= 0).all() else pd.Index(pd.Series(values).reindex(codes))
+
+    def dates(self, column: pd.Series) -> np.ndarray:
+        """The column as datetime64[us], in UTC where it names a zone. Blanks are NaT."""
+        if isinstance(column.dtype, pd.PeriodDtype):
+            column = column.dt.start_time
+        if column.dtype.kind == "M":
+            return _naive(column)
+        sample = column.iloc[:2000]
+        if column.dtype.kind == "O" and len(sample) == 2000 and sample.nunique() > 1900:
+            # Times to the second hardly repeat, so finding the distinct ones would only cost.
+            raw = column.to_numpy(object)
+            if pd.api.types.infer_dtype(raw) == "string":
+                return self._read(raw)
+        codes, distinct = pd.factorize(column)
+        text = np.array([str(each).removesuffix(".0") for each in distinct], dtype=object)
+        return np.append(self._read(text), np.datetime64("NaT", "us"))[codes]
+
+    def _read(self, raw: np.ndarray) -> np.ndarray:
+        dates = self._first_try(raw)
+        if not (left := np.flatnonzero(np.isnat(dates))).size:
+            return dates
+        tidy = tidy_text(pd.Series(raw[left], index=left)).dropna()
+        left, text = tidy.index.to_numpy(), tidy.to_numpy(object)
+        if self.day_first is None and self.time_format is None:
+            self.day_first = _day_first(text)
+        dates[left] = self._first_try(text)
+        unread = np.isnat(dates[left])
+        dates[left[unread]] = _parse(np.array([self._to_iso(t) for t in text[unread]], object), "ISO8601")
+        if (bad := text[np.isnat(dates[left])]).size:
+            order = {
+                True: ", with the day first as in other rows",
+                False: ", with the month first as in other rows",
+            }
+            reason = order.get(self.day_first, "") if _EITHER.fullmatch(bad[0]) else ""  # type: ignore[arg-type]
+            raise XlisaError(f"{self.what} holds {bad[0]!r:.60}, which is not a date{reason}. {self.remedy}")
+        return dates
+
+    def _first_try(self, text: np.ndarray) -> np.ndarray:
+        if self.time_format is None:
+            dates = _parse(text, "ISO8601")
+            # pandas also takes "now" and "today", and reads the decimal year 2004.5 as May.
+            parsed = np.flatnonzero(~np.isnat(dates))
+            now = np.datetime64("now", "us")
+            months = dates[parsed].astype("M8[D]")
+            suspect = (months == dates[parsed]) | (np.abs(dates[parsed] - now) < np.timedelta64(2, "D"))
+            for i in parsed[suspect]:
+                if re.fullmatch(r"\s*(now|today|-.*|\d{4}\.\d+|\d{6})\s*", text[i]):
+                    dates[i] = np.datetime64("NaT")
+            return dates
+        try:
+            if "%" in self.time_format:
+                return _parse(text, self.time_format)
+        except (ValueError, TypeError, re.error):
+            pass
+        raise XlisaError(f'time_format={self.time_format!r} is not a strftime format, such as "%d/%m/%Y".')
+
+    def _to_iso(self, text: str) -> str | None:
+        match = next(filter(None, (pattern.fullmatch(text.lower()) for pattern in _SPELLINGS)), None)
+        if match is None:
+            # What the given format does not fit may still be in the one spelling that has no doubt.
+            return text if self.time_format and re.match(r"\d{4}-\d\d-\d\d", text) else None
+        parts = match.groupdict()
+        month, day = int(parts.get("month", 1)), int(parts.get("day", 1))
+        if match.re is _EITHER:
+            if self.time_format is not None:
+                return None
+            month, day = int(parts["a"]), int(parts["b"])
+            if month != day and self._settle_order(text):
+                month, day = day, month
+        elif "name" in parts:
+            month = MONTHS.index(parts["name"][:3]) + 1
+        elif "quarter" in parts:
+            month = 3 * int(parts["quarter"]) - 2
+        hour, _, rest = (parts.get("clock") or "0:00").replace(",", ".").partition(":")
+        if parts.get("half") and int(hour) <= 12:
+            hour = int(hour) % 12 + 12 * (parts["half"] == "pm")
+        zone = (parts.get("zone") or "").strip("zutcgm")
+        return f"{parts['year']}-{month:02}-{day:02}T{int(hour):02}:{rest}{zone}"
+
+    def _settle_order(self, example: str) -> bool:
+        if self.day_first is None and self.whole_column is not None:
+            pieces = (tidy_text(pd.Series(piece.unique())).dropna() for piece in self.whole_column())
+            self.day_first = _day_first(text for piece in pieces for text in piece)
+        if self.day_first is None:
+            raise XlisaError(
+                f"{self.what} holds {example!r}, and no date shows whether the day or the month comes "
+                f"first. {self.remedy}"
+            )
+        return self.day_first

@@ -1,0 +1,216 @@
+"""Delimited text: its encoding, its separator, its header and its rows."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import io
+import re
+import warnings
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import IO
+
+import pandas as pd
+
+from xlisa.errors import XlisaError
+from xlisa.io.sources import Source, reading
+from xlisa.io.tables.numbers import BLANKS, is_number
+
+PIECE_ROWS = 250_000
+_SAMPLE = 2**19
+_SEPARATORS = ("\t", ";", "|", ",", " ")
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+UNDECODED = re.compile("[\udc80-\udcff]")
+"""Bytes that are not UTF-8. They are an error only in the cells that are used."""
+
+
+@contextmanager
+def _bytes(source: Source) -> Iterator[IO[bytes]]:
+    with reading(source), source.fs.open(source.path, "rb", compression="infer") as file:
+        yield file
+
+
+def _encoding(source: Source, given: str | None) -> str:
+    with _bytes(source) as file:
+        start = file.read(400)
+    if given is not None:
+        try:
+            "".encode(given)
+            given = codecs.lookup(given).name
+        except (LookupError, TypeError, ValueError):
+            raise XlisaError(f'encoding={given!r} is not known. Give one such as "cp1252".') from None
+    if marked := next((name for mark, name in _MARKS if start.startswith(mark)), None):
+        return marked
+    if start.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
+        raise XlisaError(f"{source} is a workbook. Save it as CSV, or pass pandas.read_excel's DataFrame.")
+    for name, high in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
+        if given is None and high.count(0) > 0.6 * len(high):
+            return name
+    return given or "utf-8"
+
+
+@contextmanager
+def _text(source: Source, encoding: str) -> Iterator[IO[str]]:
+    with _bytes(source) as file:
+        yield io.TextIOWrapper(file, encoding, errors="surrogateescape")
+
+
+def read_lines(source: Source) -> list[str]:
+    """The lines of a small text file that hold something other than a comment."""
+    with _text(source, _encoding(source, None)) as file:
+        lines = (line.strip().strip("\"',;\x1a") for line in file)
+        return [line for line in lines if line and not line.startswith("#")]
+
+
+def _split(lines: Sequence[str], separator: str) -> list[tuple[int, list[str]]]:
+    """The records that hold something, each with the number of the line after it."""
+    reader = csv.reader(
+        [" ".join(line.split()) for line in lines] if separator == " " else lines,
+        delimiter=separator,
+        skipinitialspace=True,
+    )
+    try:
+        records = [(reader.line_num, [" ".join(cell.split()) for cell in cells]) for cells in reader]
+    except csv.Error:
+        return []
+    return [(end, cells) for end, cells in records if any(cells)]
+
+
+def _filled(cells: Sequence[str]) -> int:
+    return max((i + 1 for i, cell in enumerate(cells) if cell), default=0)
+
+
+def _fit(records: Sequence[tuple[int, list[str]]]) -> tuple[float, int]:
+    """The share of the records that have the usual number of cells, and that number."""
+    widths = Counter(len(cells) for _, cells in records if len(cells) > 1)
+    if not widths:
+        return 0, 1
+    width = max(widths, key=lambda each: (widths[each], each))
+    return widths[width] / len(records), width
+
+
+def _header_position(records: Sequence[tuple[int, list[str]]]) -> int:
+    """Titles and notes above the header fill fewer cells than the rows below it."""
+    counts = Counter(sum(map(bool, cells)) for _, cells in records)
+    usual = max(counts, key=lambda each: (counts[each] * (each > 1), each))
+    width = _fit(records)[1]
+    for i, (_, cells) in enumerate(records[:-1]):
+        filled = sum(map(bool, cells))
+        if cells[0].startswith("#") and (len(cells) != width or records[i + 1][1][0].startswith("#")):
+            continue
+        # An unnamed first column, as R and pandas write, leaves the header one name short.
+        if filled >= min(usual, max(2, usual - (not cells[0]))) or (len(cells) == width and filled > 2):
+            return i
+        if filled > max(2, usual / 2) and not is_number(cells[0]):
+            return i
+    return 0
+
+
+@dataclass(frozen=True)
+class TextFile:
+    """A delimited file whose layout is known."""
+
+    source: Source
+    encoding: str
+    separator: str
+    skip: int
+    columns: tuple[str, ...]
+
+    def pieces(self, columns: Sequence[str], numeric: Collection[str] = ()) -> Iterator[pd.DataFrame]:
+        """The rows, as text. Columns in `numeric` come as numbers where they are plainly written."""
+        width = len(self.columns)
+        wanted = {self.columns.index(name): name for name in columns}
+        plain = {i for i, name in wanted.items() if name in numeric}
+        # A spare column catches the rows that an unquoted separator has shifted. Unused columns are
+        # cut to one byte rather than skipped, since pandas would then let long rows through.
+        types = {i: object if i in wanted else "S1" for i in range(width + 1) if i not in plain}
+        with _text(self.source, self.encoding) as file:
+            for _ in range(self.skip):
+                file.readline()
+            reader = pd.read_csv(
+                file,
+                sep=r"\s+" if self.separator == " " else self.separator,
+                header=None,
+                names=range(width + 1),
+                index_col=False,
+                dtype=types,
+                keep_default_na=False,
+                na_values={i: list(BLANKS) for i in plain},
+                skipinitialspace=True,
+                encoding_errors="surrogateescape",
+                chunksize=PIECE_ROWS,
+                low_memory=False,
+            )
+            while (piece := self._next(reader)) is not None:
+                if (extra := piece[width].to_numpy() != b"").any():
+                    raise self._ragged(f"row {piece.index[extra][0] + 1} below the header")
+                yield piece[list(wanted)].set_axis(list(wanted.values()), axis=1)
+
+    def _next(self, reader: Iterator[pd.DataFrame]) -> pd.DataFrame | None:
+        try:
+            with warnings.catch_warnings(action="error", category=pd.errors.ParserWarning):
+                return next(reader, None)
+        except (pd.errors.ParserError, pd.errors.ParserWarning) as error:
+            line = re.search(r"fields in line (\d+)", str(error))
+            if line is None and isinstance(error, pd.errors.ParserError):
+                raise
+            raise self._ragged(f"line {int(line[1]) + self.skip}" if line else "the first row") from error
+
+    def _ragged(self, where: str) -> XlisaError:
+        return XlisaError(
+            f"In {self.source}, {where} has more cells than the header's {len(self.columns)}. "
+            f"Put quotes round any cell that holds {self.separator!r}."
+        )
+
+
+def sniff(source: Source, encoding: str | None = None) -> TextFile:
+    """Find a file's layout from its first lines."""
+    encoding = _encoding(source, encoding)
+    with _text(source, encoding) as file:
+        sample = file.read(_SAMPLE)
+    if "\0" in sample:
+        raise XlisaError(f"{source} is not text, nor GeoTIFF, netCDF, Zarr, Parquet or a vector file.")
+    lines = io.StringIO(sample).readlines()
+    lines = (lines[:-1] if len(sample) == _SAMPLE else lines)[:300]
+    separators: Sequence[str] = _SEPARATORS
+    if lines and (declared := re.fullmatch(r'"?sep=([\t;|,])"?\s*', lines[0], re.IGNORECASE)):
+        separators, lines[0] = declared[1], "\n"
+    splits = {separator: _split(lines, separator) for separator in separators}
+    # Spaces occur inside names and titles, so they separate only where nothing else does. Commas
+    # lose a tie, since decimal commas also come once a row.
+    separator = max(splits, key=lambda each: min(_fit(splits[each])[0], 0.34 if each == " " else 1))
+    records = splits[separator]
+    if len(records) < 2 or _fit(records)[0] == 0:
+        raise XlisaError(
+            f"{source} holds no table. It needs a header and at least one row, with two or more columns "
+            "separated by commas, semicolons, tabs, bars or spaces."
+        )
+    position = _header_position(records)
+    skip, header = records[position]
+    width = max(
+        len(header), *(len(cells) for _, cells in records[position:] if _filled(cells) <= len(header))
+    )
+    header = header + [""] * (width - len(header))
+    if all(is_number(cell) for cell in header if cell) and header[0]:
+        if _filled(header) != 3:
+            raise XlisaError(f"Line {skip} of {source} holds only numbers. Add a header of column names.")
+        skip, header = skip - 1, ["x", "y", "z", *header[3:]]
+    return TextFile(source, encoding, separator, skip, distinct_names(header))
+
+
+def distinct_names(header: Sequence[str]) -> tuple[str, ...]:
+    """Names for all columns. A repeated name is marked, so that using it can be refused."""
+    counts = Counter(header)
+    return tuple(
+        name if name and counts[name] == 1 else f"{name} (column {i + 1})".strip()
+        for i, name in enumerate(header)
+    )
