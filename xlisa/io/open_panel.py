@@ -10,12 +10,15 @@ import pandas as pd
 import xarray as xr
 
 from xlisa.errors import XlisaError
+from xlisa.io.from_table import panel_of_places
 from xlisa.io.rasters.chunks import auto_chunks, rechunk
 from xlisa.io.rasters.datasets import open_dataset, read_variable
 from xlisa.io.rasters.geotiff import read_geotiff
 from xlisa.io.rasters.stack import stack
 from xlisa.io.sources import RASTERS, Source, find_sources, reading
+from xlisa.io.tables.cells import holds_cells, panel_of_cells
 from xlisa.io.tables.stamps import StampReader
+from xlisa.io.tables.table import Spelling, table_of_file
 from xlisa.io.tables.text import read_lines
 from xlisa.panel.dates import dated_bands, dates_in_names
 
@@ -82,9 +85,8 @@ def _read_times(times: PathLike | Iterable[Any], storage_options: Mapping[str, A
 
 def _read(source: Source, variable: str | None, relabel: bool) -> xr.DataArray:
     if source.kind not in RASTERS:
-        from xlisa.io.tables.files import read_table_file
-
-        return read_table_file(source, variable)
+        table = table_of_file(source, Spelling())
+        return panel_of_cells(table, variable) if holds_cells(table) else panel_of_places(table, variable)
     if source.kind == "geotiff":
         array = read_geotiff(source)
         if "xlisa_format" in array.attrs:

@@ -157,3 +157,9 @@ def find_sources(source: object, storage_options: Mapping[str, Any] | None = Non
     if not names:
         raise XlisaError("The list of files is empty. Check the pattern that made it.")
     return [found for name in names for found in _expand(name, storage_options)]
+
+
+def options_for(source: object, options: Mapping[str, Any] | None, other: object) -> Mapping[str, Any] | None:
+    """The storage options, unless they are meant for the other of a call's two sources."""
+    remote = [isinstance(each, str) and "://" in each for each in (source, other)]
+    return None if remote == [False, True] else options

@@ -167,6 +167,6 @@ def stack(arrays: Sequence[xr.DataArray], sources: Sequence[Source], times: pd.I
     panel = _label(panel, _own_times(arrays, sources) if times is None else times)
     origins = [source for a, source in zip(arrays, sources, strict=True) for _ in range(a.sizes["time"])]
     panel = _in_order(panel, "time", origins)
-    if all(array.sizes["time"] == 1 for array in arrays):
+    if first.chunks and all(array.sizes["time"] == 1 for array in arrays):
         panel = rechunk(panel, auto_chunks(panel, {dim: n[0] for dim, n in first.chunksizes.items()}))
     return panel

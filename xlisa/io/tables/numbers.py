@@ -53,7 +53,7 @@ def _cells(column: pd.Series) -> tuple[np.ndarray, list[str | None]]:
     return codes, [cell.replace("\u2212", "-") if isinstance(cell, str) else None for cell in text]
 
 
-def _shown_mark(cells: Iterable[str | None]) -> str | None:
+def shown_mark(cells: Iterable[str | None]) -> str | None:
     """The decimal mark, going by the first number that can be read in only one way."""
     for cell in filter(None, cells):
         fits = [mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(cell)]
@@ -81,7 +81,7 @@ class NumberReader:
         if column.dtype.kind in "biuf":
             return column.to_numpy(np.float32 if column.dtype == np.float32 else np.float64, na_value=np.nan)
         codes, cells = _cells(column)
-        self.decimal = self.decimal or _shown_mark(cells)
+        self.decimal = self.decimal or shown_mark(cells)
         numbers = [np.nan if cell is None else self._number(cell, what) for cell in cells]
         return np.array([*numbers, np.nan])[codes]
 
@@ -105,7 +105,7 @@ class NumberReader:
     def _settle_mark(self, cell: str, what: str) -> None:
         if self.everything is not None:
             text = (column for column in self.everything() if column.dtype.kind == "O")
-            self.decimal = _shown_mark(each for column in text for each in _cells(column)[1])
+            self.decimal = shown_mark(each for column in text for each in _cells(column)[1])
         if self.decimal is None and "." in cell and self.point_is_usual:
             self.decimal = "."
         if self.decimal is None:

@@ -17,7 +17,7 @@ import pandas as pd
 
 from xlisa.errors import XlisaError
 from xlisa.io.sources import Source, reading
-from xlisa.io.tables.numbers import BLANKS, is_number
+from xlisa.io.tables.numbers import BLANKS, is_number, shown_mark
 
 PIECE_ROWS = 250_000
 _SAMPLE = 2**19
@@ -124,6 +124,13 @@ class TextFile:
     separator: str
     skip: int
     columns: tuple[str, ...]
+    first_rows: Sequence[list[str]]
+
+    def points_are_decimal(self, columns: Collection[str]) -> bool:
+        """Whether the first rows show that 1.234 in these columns is not a thousand."""
+        wanted = [self.columns.index(name) for name in columns]
+        mark = shown_mark(row[i] for row in self.first_rows for i in wanted if i < len(row))
+        return mark == "." or (mark is None and self.separator != ";")
 
     def pieces(self, columns: Sequence[str], numeric: Collection[str] = ()) -> Iterator[pd.DataFrame]:
         """The rows, as text. Columns in `numeric` come as numbers where they are plainly written."""
@@ -204,7 +211,9 @@ def sniff(source: Source, encoding: str | None = None) -> TextFile:
         if _filled(header) != 3:
             raise XlisaError(f"Line {skip} of {source} holds only numbers. Add a header of column names.")
         skip, header = skip - 1, ["x", "y", "z", *header[3:]]
-    return TextFile(source, encoding, separator, skip, distinct_names(header))
+    return TextFile(
+        source, encoding, separator, skip, distinct_names(header), [row for _, row in records[position + 1 :]]
+    )
 
 
 def distinct_names(header: Sequence[str]) -> tuple[str, ...]:

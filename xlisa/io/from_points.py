@@ -1,0 +1,232 @@
+"""Events binned into a panel."""
+
+from __future__ import annotations
+
+import os
+import tempfile
+from collections.abc import Hashable, Iterator, Mapping
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xlisa.errors import XlisaError, check_choice, warn
+from xlisa.io.points.events import Events, read_events
+from xlisa.io.points.new_grid import new_grid, parse_cell_size
+from xlisa.io.points.steps import Step, parse_origin, parse_step, span
+from xlisa.io.points.targets import Target, existing_target, open_like, valid_places
+from xlisa.io.sources import options_for
+from xlisa.io.tables.table import Spelling, open_table
+from xlisa.io.tables.values import MAX_BINS
+
+STATISTICS = ("count", "sum", "mean", "median")
+STUDY_AREAS = ("occupied", "all", "like")
+_REASONS = {
+    "no_coordinates": "with no coordinates",
+    "no_time": "with no time",
+    "no_value": "with no value",
+    "outside": "outside like=",
+}
+
+
+def from_points(
+    table: pd.DataFrame | str | os.PathLike[str],
+    *,
+    cell_size: float | str | None = None,
+    step: str | timedelta | np.timedelta64,
+    x: Hashable | None = None,
+    y: Hashable | None = None,
+    time: Hashable | None = None,
+    value: Hashable | None = None,
+    statistic: str = "count",
+    crs: Any = None,
+    like: Any = None,
+    origin: Any = None,
+    closed: str = "left",
+    study_area: str = "occupied",
+    location: Hashable | None = None,
+    time_format: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    layer: str | None = None,
+    storage_options: Mapping[str, Any] | None = None,
+) -> xr.DataArray:
+    """Bin events into a panel, on a new grid, an existing grid or polygons.
+
+    Each step is labelled by its start. Rows that cannot be binned give a warning, and are counted in
+    the attributes ``rows_read``, ``rows_binned``, ``rows_dropped`` and ``rows_dropped_<reason>``.
+
+    Parameters
+    ----------
+    table
+        A DataFrame, a GeoDataFrame of points, or a file's path or URL. CSV and Parquet are read in pieces.
+    cell_size
+        The side of a new grid's cells: a number in the coordinates' units, or a distance on the ground
+        such as ``"500 m"``, for which the events are moved to an equal-area projection if need be.
+    step
+        The length of a step, such as ``"1 month"``, ``"2 weeks"`` or a timedelta.
+    x, y, time
+        The columns. By default those with the usual names, or the table's own points.
+    value, statistic
+        ``"count"``, or the ``"sum"``, ``"mean"`` or ``"median"`` of the column `value`.
+    crs
+        The CRS of x and y. Columns named longitude and latitude are in WGS 84 by default.
+    like
+        In place of `cell_size`: a panel, a raster file, or polygons, whose places are used.
+    origin
+        A date on which a step starts. By default steps start with the calendar's own units.
+    closed
+        ``"left"`` for steps [start, end), ``"right"`` for (start, end].
+    study_area
+        The places whose empty bins count zero; all others are NaN. ``"occupied"`` is those that ever
+        hold an event, ``"all"`` is every place, and ``"like"`` is those where the panel `like` has values.
+    location
+        The column that labels the polygons of `like`. By default their index.
+    time_format, decimal, encoding, layer, storage_options
+        As in `from_table`.
+
+    Examples
+    --------
+    >>> events = pd.DataFrame({"x": [1, 2, 3], "y": 1, "date": ["2020-01-05", "2020-01-09", "2020-03-01"]})
+    >>> from_points(events, cell_size=10, step="1 month").values.ravel()
+    array([2., 0., 1.])
+    """
+    _check_options(cell_size, like, value, statistic, closed, study_area, location)
+    length, anchor = parse_step(step), parse_origin(origin)
+    cell = None if cell_size is None else parse_cell_size(cell_size)
+    layout = None if like is None else open_like(like, location, options_for(like, storage_options, table))
+    spelling = Spelling(encoding, decimal, time_format, layer)
+    opened = open_table(table, spelling, options_for(table, storage_options, like))
+    with tempfile.TemporaryFile() as scratch, tempfile.TemporaryFile() as projected:
+        events = read_events(opened, scratch, x=x, y=y, time=time, value=value, crs=crs)
+        area = None
+        if layout is not None:
+            target = existing_target(layout, events.crs)
+            area = valid_places(layout) if study_area == "like" else None
+            events = _inside(events, target, area, projected)
+        elif cell is not None:
+            target, events = new_grid(events, cell, projected)
+        edges = _edges(events, target, length, anchor, closed)
+        shape = (len(edges) - 1, target.template.size)
+        pieces = _bins(events, target if layout is None else None, edges, closed, shape[1])
+        data, filled = _reduce(pieces, statistic, shape)
+    if study_area != "all":
+        data[:, ~(filled.any(axis=0) if area is None else area)] = np.nan
+    _warn_of_a_gap(filled.any(axis=1), edges)
+
+    template = target.template
+    name = "count" if value is None else opened.column(value, "value")
+    attrs = {"long_name": "number of events" if value is None else f"{statistic} of {name}"}
+    attrs |= {"step": str(step), "closed": closed, **_account(events)}
+    panel = xr.DataArray(
+        data.reshape(-1, *template.shape), template.coords, ("time", *template.dims), name, attrs
+    )
+    panel.encoding = dict(template.encoding)
+    return panel.assign_coords(time=edges[:-1])
+
+
+def _check_options(
+    cell_size: Any, like: Any, value: Any, statistic: str, closed: str, study_area: str, location: Any
+) -> None:
+    check_choice("statistic", statistic, STATISTICS)
+    check_choice("closed", closed, ("left", "right"))
+    check_choice("study_area", study_area, STUDY_AREAS)
+    if (cell_size is None) == (like is None):
+        raise XlisaError(
+            "Give either cell_size=, for a new grid, or like=, for an existing grid or polygons."
+        )
+    if statistic == "count" and value is not None:
+        raise XlisaError(f'value={value!r} has no part in a count. Add statistic="sum", "mean" or "median".')
+    if statistic != "count" and value is None:
+        raise XlisaError(f"statistic={statistic!r} needs a column of numbers. Name it with value=.")
+    if like is None and (study_area == "like" or location is not None):
+        raise XlisaError(
+            'location= and study_area="like" describe like=, which is not given. Leave them out.'
+        )
+
+
+def _inside(events: Events, target: Target, area: np.ndarray | None, scratch: Any) -> Events:
+    """The events that fall in the target, with their place for x. Only they decide the span of time."""
+    inside = Events(scratch, None, events.width, dropped=events.dropped)
+    for x, y, *rest in events:
+        places = target.locate(x, y)
+        keep = (places >= 0) if area is None else (places >= 0) & area[places]
+        inside.dropped["outside"] += int(np.count_nonzero(~keep))
+        inside.add([each[keep] for each in (places.astype(np.float64), y, *rest)])
+    if not inside.sizes:
+        raise XlisaError(
+            f"None of the {sum(events.sizes):,} events falls inside like=. Check x= and y=, and that crs= and "
+            "the CRS of like= are both declared and right."
+        )
+    return inside
+
+
+def _edges(
+    events: Events, target: Target, step: Step, origin: np.datetime64 | None, closed: str
+) -> np.ndarray:
+    # In whole microseconds, t lies in (start, end] just when t - 1 lies in [start, end).
+    first, last = (np.datetime64(int(t) - (closed == "right"), "us") for t in events.extent(2))
+    edges = step.edges(first, last, origin)
+    if (len(edges) - 1) * target.template.size > MAX_BINS:
+        places = " x ".join(f"{size:,}" for size in target.template.shape)
+        raise XlisaError(
+            f"{len(edges) - 1:,} steps from {span(first, last)} on {places} places make more than {MAX_BINS:,} "
+            f"bins. {target.extent and target.extent + '. '}Look for a stray date or coordinate, or give a longer step= or larger cells."
+        )
+    return edges
+
+
+def _bins(
+    events: Events, target: Target | None, edges: np.ndarray, closed: str, n_places: int
+) -> Iterator[list[np.ndarray]]:
+    """Each piece's flat bins, and its values if any. With no target, x is the place already."""
+    for x, y, times, *values in events:
+        steps = np.searchsorted(edges.view(np.int64), times, side="right" if closed == "left" else "left") - 1
+        yield [steps * n_places + (x.astype(np.int64) if target is None else target.locate(x, y)), *values]
+
+
+def _reduce(
+    pieces: Iterator[list[np.ndarray]], statistic: str, shape: tuple[int, int]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The statistic of each bin, and whether the bin holds an event."""
+    data, counts = np.zeros(shape[0] * shape[1]), None
+    filled = np.zeros(len(data), bool)
+    if statistic == "median":
+        bins, values = map(np.concatenate, zip(*pieces, strict=True))
+        medians = pd.Series(values, copy=False).groupby(bins, sort=False).median()
+        data[medians.index], filled[medians.index] = medians, True
+    else:
+        counts = np.zeros(len(data)) if statistic == "mean" else None
+        for bins, *weights in pieces:
+            filled[bins] = True
+            np.add.at(data, bins, weights[0] if weights else 1.0)
+            if counts is not None:
+                np.add.at(counts, bins, 1.0)
+    if counts is not None:
+        np.divide(data, counts, out=data, where=filled)
+    if statistic in ("mean", "median"):
+        data[~filled] = np.nan
+    return data.reshape(shape), filled.reshape(shape)
+
+
+def _warn_of_a_gap(busy: np.ndarray, edges: np.ndarray) -> None:
+    steps = np.flatnonzero(busy)
+    gaps = np.diff(steps, append=steps[-1] + 1) - 1
+    if gaps.max() > max(10, len(busy) / 2):
+        start = steps[gaps.argmax()] + 1
+        warn(
+            f"{gaps.max():,} of the {len(busy):,} steps, from {span(edges[start], edges[start + gaps.max()])}, "
+            "hold no event at all. If a stray date has stretched the panel, drop its row: empty steps bias trends."
+        )
+
+
+def _account(events: Events) -> dict[str, Any]:
+    """The counts of rows, with a warning if any were dropped."""
+    binned, dropped = sum(events.sizes), events.dropped.total()
+    if dropped:
+        parts = [f"{events.dropped[key]:,} {words}" for key, words in _REASONS.items() if events.dropped[key]]
+        warn(f"{dropped:,} of {binned + dropped:,} rows were dropped: {', '.join(parts)}.")
+    counts = {"rows_read": binned + dropped, "rows_binned": binned, "rows_dropped": dropped}
+    return counts | {f"rows_dropped_{key}": events.dropped[key] for key in _REASONS}

@@ -1,0 +1,196 @@
+"""A long or a wide table as a panel of places."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xlisa.errors import XlisaError, warn
+from xlisa.io.sources import options_for
+from xlisa.io.tables.places import (
+    join_shapes,
+    place_coordinates,
+    read_crs,
+    shape_of_each_place,
+    shapes_in_column,
+)
+from xlisa.io.tables.table import TIME_NAMES, Spelling, Table, listed, open_table
+from xlisa.io.tables.values import (
+    choose_values,
+    holds_numbers,
+    read_stamps,
+    read_values,
+    require_cells,
+    spread,
+)
+
+_TOTALS = {"total", "totals", "grand total", "sum", "all", "average"}
+
+
+def from_table(
+    table: pd.DataFrame | str | os.PathLike[str],
+    *,
+    value: Hashable | Iterable[Hashable] | Mapping[Any, Any] | None = None,
+    location: Hashable | None = None,
+    time: Hashable | None = None,
+    geometry: Any = None,
+    crs: Any = None,
+    time_format: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    layer: str | None = None,
+    storage_options: Mapping[str, Any] | None = None,
+) -> xr.DataArray:
+    """Turn a long or a wide table into a ``(time, location)`` panel, or a map if it has no time.
+
+    Parameters
+    ----------
+    table
+        A DataFrame or GeoDataFrame, or the path or URL of a CSV, Parquet, GeoPackage or shapefile.
+    value
+        The column of values. For a wide table, a list of columns that are named by dates, or a mapping
+        from columns to times. By default the columns named by dates, else the only column of numbers.
+    location
+        The column that labels the places. By default the index of a table with shapes, or the first
+        column of labels in one without.
+    time
+        The column of times in a long table. A place and time with no row is NaN.
+    geometry
+        The places' shapes, if the table has none of its own: a column of shapes or WKT, or a
+        GeoDataFrame, GeoSeries or vector file whose rows are matched to the places by label.
+    crs
+        The CRS of shapes that declare none.
+    time_format, decimal, encoding
+        For what a file leaves in doubt: a strftime format, ``"."`` or ``","``, and a codec's name.
+    layer
+        The layer of a GeoPackage that has several.
+    storage_options
+        Passed to fsspec, for a URL.
+
+    Examples
+    --------
+    >>> wide = pd.DataFrame({"name": ["a", "b"], "2000": [1, 2], "2001": [3, 4]})
+    >>> from_table(wide).sel(location="b").values
+    array([2., 4.])
+    """
+    options = options_for(table, storage_options, geometry)
+    opened = open_table(table, Spelling(encoding, decimal, time_format, layer), options)
+    atlas = None
+    if isinstance(geometry, str) and opened.named([geometry.casefold()]):
+        name = opened.column(geometry, "geometry")
+        shapes = shapes_in_column(opened.whole([name])[name], opened.describe(name))
+        opened = replace(opened, shapes=shapes, columns=tuple(c for c in opened.columns if c != name))
+    elif geometry is not None and not (
+        isinstance(geometry, str) and geometry == getattr(opened.shapes, "name", None)
+    ):
+        atlas = open_table(geometry, Spelling(), options_for(geometry, storage_options, table), "geometry")
+    return panel_of_places(opened, value, location, time, atlas, crs)
+
+
+def _default_location(table: Table, time: str | None, value: Any) -> str | None:
+    """The column that labels the places, or None for the rows' own labels."""
+    if named := table.named(["location"]):
+        return named[0]
+    if table.index is not None and (levels := [n for n in table.index.names if n is not None]):
+        levels = [table.column(level, "location") for level in levels]
+        levels = [name for name in levels if name != time and name.casefold() not in TIME_NAMES]
+        if len(levels) == 1:
+            return levels[0]
+    if table.shapes is not None or (table.index is not None and table.index.dtype.kind == "O"):
+        return None
+    given = [value] if isinstance(value, str) or not isinstance(value, Iterable) else value
+    taken = {time, *table.named(TIME_NAMES), *table.named([str(name).casefold() for name in given])}
+    free = [name for name in table.columns if name not in taken]
+    sample = next(table.pieces(free, ()))
+    words = [name for name in free if not holds_numbers(sample[name]) and sample[name].ne("").any()]
+    codes = [name for name in free[:1] if not re.search(r"\d{4}", name) and (value is not None or free[1:])]
+    candidates = words or codes
+    # A column of regions may come before the column of the places in them.
+    return max(candidates, key=lambda name: sample[name].nunique(), default=None)
+
+
+def _row_labels(table: Table, frame: pd.DataFrame, location: str | None, long: bool) -> pd.Series:
+    if location is not None:
+        return table.labels(frame[location])
+    if table.shapes is not None and long:
+        return pd.Series(pd.factorize(table.shapes.to_wkb())[0]).replace(-1, np.nan).astype("Int64")
+    if long:
+        raise XlisaError(f"Name the column of places with location=. {table.name} has {table.listing}.")
+    return pd.Series(frame.index if table.index is None else table.index.to_flat_index())
+
+
+def _default_time(table: Table, location: str | None, value: Any) -> str | None:
+    """A column named like time, where places repeat: a map's own date column is no time axis."""
+    named = [name for name in table.named(TIME_NAMES) if name != location]
+    if len(named) != 1 or (isinstance(value, Iterable) and not isinstance(value, str)):
+        return None
+    if location is None:
+        return named[0] if table.shapes is not None and table.shapes.to_wkb().duplicated().any() else None
+    return named[0] if table.labels(table.whole([location])[location]).dropna().duplicated().any() else None
+
+
+def panel_of_places(
+    table: Table,
+    value: Any,
+    location: Hashable | None = None,
+    time: Hashable | None = None,
+    atlas: Table | None = None,
+    crs: Any = None,
+) -> xr.DataArray:
+    """The panel of an open table, with its own shapes or with those of `atlas`."""
+    time = None if time is None else table.column(time, "time")
+    location = (
+        _default_location(table, time, value) if location is None else table.column(location, "location")
+    )
+    time = time or _default_time(table, location, value)
+    values = choose_values(table, value, [location, time], long=time is not None)
+    if values.times is None and time is None and table.spelling.time_format is not None:
+        raise XlisaError("time_format= is given, and no column of times is. Name it with time=.")
+    frame = table.whole([name for name in (location, time, *values.columns) if name is not None])
+    numbers = read_values(table, frame, values, table.numbers(values.columns))
+    rows = _row_labels(table, frame, location, time is not None)
+    keep = rows.notna().to_numpy()
+    require_cells(~keep, numbers, table.describe(location or "index"))
+    stamps = None
+    if time is not None:
+        stamps, keep = read_stamps(table, frame[time], numbers, keep)
+    if np.isnan(numbers[:, keep]).all():
+        raise XlisaError(f"{table.name} has no numbers in {listed(values.columns)}. Check value=.")
+    places, labels = pd.factorize(rows[keep])
+    labels = pd.Index(labels.to_numpy(np.int64) if labels.dtype.name == "Int64" else labels)
+    _warn_of_odd_labels(labels)
+    data, times = spread(
+        numbers[:, keep], values.times, stamps, places, len(labels), lambda i: listed([labels[i]])
+    )
+
+    shapes, owner = None, atlas or table
+    if atlas is not None:
+        shapes = join_shapes(labels, location, atlas)
+    elif table.shapes is not None:
+        shapes = shape_of_each_place(table.shapes[keep], places, labels)
+    elif crs is not None:
+        raise XlisaError("crs= is the CRS of the places' shapes, and there are none. Add geometry=.")
+    coords = place_coordinates(labels, shapes, read_crs(crs, getattr(owner.shapes, "crs", None), owner.name))
+    if times is None:
+        return xr.DataArray(data[0], coords, "location", values.name)
+    return xr.DataArray(data, {"time": np.asarray(times), **coords}, ("time", "location"), values.name)
+
+
+def _warn_of_odd_labels(labels: pd.Index) -> None:
+    if labels.dtype.kind != "O":
+        return
+    folded = pd.Index([str(label).casefold() for label in labels])
+    if (totals := folded.isin(_TOTALS)).any():
+        warn(f"The place {listed(labels[totals])} looks like a summary of the others. If so, drop its rows.")
+    if not folded.is_unique:
+        twins = listed(labels[folded.duplicated(keep=False)])
+        warn(
+            f"The places {twins} differ only in letter case, and are kept apart. If they are one, respell them."
+        )

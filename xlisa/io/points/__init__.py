@@ -1,0 +1,1 @@
+"""Binning events in space and in time."""

@@ -1,0 +1,125 @@
+"""Events, read once in pieces and kept on disk, since their bins depend on their whole extent."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import IO, Any
+
+import numpy as np
+import pyproj
+
+from xlisa.errors import XlisaError
+from xlisa.io.tables.places import read_crs
+from xlisa.io.tables.table import TIME_NAMES, X_NAMES, Y_NAMES, Table
+
+WGS84 = pyproj.CRS.from_epsg(4326)
+
+
+@dataclass
+class Events:
+    """Pieces of x, y, time and (if any) value, in a scratch file."""
+
+    file: IO[bytes]
+    crs: pyproj.CRS | None
+    width: int
+    sizes: list[int] = field(default_factory=list)
+    dropped: Counter[str] = field(default_factory=Counter)
+    extremes: list[list[np.ndarray]] = field(default_factory=list)
+
+    def add(self, arrays: Sequence[np.ndarray]) -> None:
+        if len(arrays[0]):
+            self.sizes.append(len(arrays[0]))
+            self.extremes.append([np.array([each.min(), each.max()]) for each in arrays[:3]])
+            for each in arrays:
+                self.file.write(np.ascontiguousarray(each).view(np.uint8).data)
+
+    def __iter__(self) -> Iterator[list[np.ndarray]]:
+        self.file.seek(0)
+        for size in self.sizes:
+            yield [np.frombuffer(self.file.read(8 * size), t) for t in ("f8", "f8", "i8", "f8")[: self.width]]
+
+    def extent(self, axis: int) -> tuple[Any, Any]:
+        """The least and the greatest x (0), y (1) or time (2)."""
+        values = np.concatenate([piece[axis] for piece in self.extremes])
+        return values.min(), values.max()
+
+
+def _column(table: Table, given: Hashable | None, option: str, names: Sequence[str]) -> str:
+    if given is not None:
+        return table.column(given, option)
+    if len(found := table.named(names)) != 1:
+        raise XlisaError(f"Say which column is {option} with {option}=. {table.name} has {table.listing}.")
+    return found[0]
+
+
+def _check_degrees(events: Events, owner: str) -> None:
+    for axis, name, limit in ((1, "latitude", 90), (0, "longitude", 360)):
+        if abs(worst := max(events.extent(axis), key=abs)) > limit:
+            raise XlisaError(
+                f"{owner} has the {name} {worst:g}, which is not on the globe. Correct that row; or, if x and "
+                "y are swapped or are not degrees, correct x=, y= or crs=."
+            )
+
+
+def _point_coordinates(table: Table) -> np.ndarray:
+    shapes = table.shapes
+    if others := set(shapes.geom_type[~shapes.is_empty].dropna()) - {"Point"}:
+        raise XlisaError(
+            f"Events are points, and {table.name} holds a {others.pop()}. Convert the shapes with .explode() or "
+            ".representative_point(), or name columns with x= and y=."
+        )
+    return np.stack([shapes.x, shapes.y])
+
+
+def read_events(
+    table: Table,
+    scratch: IO[bytes],
+    *,
+    x: Hashable | None,
+    y: Hashable | None,
+    time: Hashable | None,
+    value: Hashable | None,
+    crs: Any,
+) -> Events:
+    """Read the rows that have a place, a time and a value, and count those that do not."""
+    points, numeric = None, []
+    if table.shapes is not None and x is None and y is None:
+        points, crs = _point_coordinates(table), read_crs(crs, table.shapes.crs, table.name)
+    else:
+        numeric = [_column(table, x, "x", X_NAMES), _column(table, y, "y", Y_NAMES)]
+        names = [name.casefold() for name in numeric]
+        if names[0] == names[1] or names[0] in Y_NAMES[1:3] or names[1] in X_NAMES[1:5]:
+            raise XlisaError(f"x={numeric[0]!r} and y={numeric[1]!r} cannot be right: x runs east, y north.")
+        degrees = names[0] in X_NAMES[1:5] and names[1] in Y_NAMES[1:3]
+        crs = WGS84 if crs is None and degrees else read_crs(crs, None, table.name)
+    time = _column(table, time, "time", TIME_NAMES)
+    numeric += [] if value is None else [table.column(value, "value")]
+    numbers, stamps = table.numbers(list(dict.fromkeys(numeric))), table.stamps(time)
+    events, start = Events(scratch, crs, 3 + (value is not None)), 0
+    for piece in table.pieces(list(dict.fromkeys([*numeric, time])), set(numeric) - {time}):
+        arrays = [
+            numbers.read(piece[name], table.describe(name)).astype(float, copy=False) for name in numeric
+        ]
+        if points is not None:
+            arrays = [*points[:, start : start + len(piece)], *arrays]
+        start += len(piece)
+        dates = stamps.dates(piece[time])
+        keep = np.ones(len(piece), bool)
+        for reason, present in (
+            ("no_coordinates", np.isfinite(arrays[0]) & np.isfinite(arrays[1])),
+            ("no_time", ~np.isnat(dates)),
+            *(("no_value", np.isfinite(each)) for each in arrays[2:]),
+        ):
+            events.dropped[reason] += int(np.count_nonzero(keep & ~present))
+            keep &= present
+        arrays.insert(2, dates.view(np.int64))
+        events.add(arrays if keep.all() else [each[keep] for each in arrays])
+    if not events.sizes:
+        raise XlisaError(
+            f"No row of {table.name} has all of {[*numeric, time]}. Check the choice of columns."
+        )
+    if crs is not None and crs.is_geographic:
+        _check_degrees(events, table.name)
+    return events

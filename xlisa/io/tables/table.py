@@ -1,0 +1,226 @@
+"""One view of every kind of table: DataFrames, delimited text, Parquet and vector files."""
+
+from __future__ import annotations
+
+import os
+import re
+import unicodedata
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from xlisa.errors import XlisaError, check_choice, require
+from xlisa.io.sources import RASTERS, Source, find_sources, reading
+from xlisa.io.tables import text
+from xlisa.io.tables.numbers import NumberReader, tidy_text
+from xlisa.io.tables.stamps import StampReader
+
+Pieces = Callable[[Sequence[str], Collection[str]], Iterator[pd.DataFrame]]
+X_NAMES = ("x", "lon", "long", "lng", "longitude", "easting")
+Y_NAMES = ("y", "lat", "latitude", "northing")
+TIME_NAMES = ("time", "date", "datetime", "timestamp", "year", "month", "period")
+
+
+@dataclass(frozen=True)
+class Spelling:
+    """What a file may leave in doubt, as the caller has settled it."""
+
+    encoding: str | None = None
+    decimal: str | None = None
+    time_format: str | None = None
+    layer: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.decimal is not None:
+            check_choice("decimal", self.decimal, (".", ","))
+
+
+@dataclass(frozen=True)
+class Table:
+    """Named columns that can be read whole or in pieces."""
+
+    name: str
+    columns: tuple[str, ...]
+    pieces: Pieces
+    spelling: Spelling
+    shapes: Any = None
+    """A GeoSeries with a shape for each row, if the table has them."""
+    index: pd.Index | None = None
+    """The row labels of a table in memory."""
+    separator: str | None = None
+
+    def column(self, name: Hashable, option: str) -> str:
+        """The column that `name` means, allowing for letter case and padding."""
+        wanted = " ".join(str(name).split())
+        found = [each for each in self.columns if each == wanted]
+        found = found or [each for each in self.columns if each.casefold() == wanted.casefold()]
+        if len(found) == 1:
+            return found[0]
+        if found or any(each.startswith(f"{wanted} (column ") for each in self.columns):
+            raise XlisaError(f"{self.name} has several columns named {wanted!r}. Rename all but one.")
+        self.check_decoded(self.columns)
+        raise XlisaError(f"{option}={name!r} is not a column of {self.name}. Choose from {self.listing}.")
+
+    @property
+    def listing(self) -> str:
+        return listed(self.columns, 40)
+
+    def named(self, names: Collection[str]) -> list[str]:
+        return [column for column in self.columns if column.casefold() in names]
+
+    def whole(self, columns: Sequence[str]) -> pd.DataFrame:
+        return pd.concat(self.pieces(list(dict.fromkeys(columns)), ()), ignore_index=True)
+
+    def numbers(self, columns: Sequence[str]) -> NumberReader:
+        """A reader that holds these columns to one decimal mark."""
+
+        def everything() -> Iterator[pd.Series]:
+            return (piece[name] for piece in self.pieces(columns, ()) for name in columns)
+
+        return NumberReader(self.spelling.decimal, everything, point_is_usual=self.separator != ";")
+
+    def stamps(self, column: str) -> StampReader:
+        def whole_column() -> Iterator[pd.Series]:
+            return (piece[column] for piece in self.pieces([column], ()))
+
+        return StampReader(self.describe(column), self.spelling.time_format, whole_column)
+
+    def describe(self, column: str) -> str:
+        return f"The column {column!r} of {self.name}"
+
+    def labels(self, column: pd.Series) -> pd.Series:
+        """Names or codes of places. Codes become integers only where that loses no leading zero."""
+        if column.dtype.kind == "f" and (column.dropna() % 1 == 0).all() and column.abs().max() < 2**53:
+            return column.astype("Int64")
+        if column.dtype.kind != "O":
+            return column
+        codes, distinct = pd.factorize(column)
+        labels = tidy_text(pd.Series(distinct), blanks=[""]).map(_composed, na_action="ignore").astype(object)
+        self.check_decoded(labels.dropna())
+        if self.separator and all(_is_plain_integer(label) for label in labels.dropna()):
+            labels = pd.Series(
+                [int(each) if isinstance(each, str) else None for each in labels], dtype="Int64"
+            )
+        return labels.reindex(codes).set_axis(column.index)
+
+    def check_decoded(self, cells: Collection[str]) -> None:
+        if bad := next(filter(text.UNDECODED.search, cells), None):
+            raise XlisaError(
+                f"{self.name} holds {bad.encode(errors='surrogateescape')!r}, which is not "
+                f'{self.spelling.encoding or "UTF-8"}. Name its encoding, such as encoding="cp1252".'
+            )
+
+
+def _composed(label: str) -> str:
+    return unicodedata.normalize("NFC", label)
+
+
+def _is_plain_integer(label: str) -> bool:
+    return re.fullmatch("0|-?[1-9][0-9]{0,17}", label) is not None
+
+
+def listed(items: Any, most: int = 8) -> str:
+    """The first few items, for a message."""
+    items = [each.item() if isinstance(each, np.generic) else each for each in items]
+    more = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(map(repr, items[:most])) + more
+
+
+def _of_frame(frame: pd.DataFrame, name: str, spelling: Spelling) -> Table:
+    if isinstance(frame.columns, pd.MultiIndex):
+        raise XlisaError(f"{name} has several rows of column names. Select or flatten them to one.")
+    index, shapes = frame.index, None
+    if active := getattr(frame, "active_geometry_name", None):
+        if active in frame.columns:
+            shapes = frame.geometry.reset_index(drop=True)
+            frame = pd.DataFrame(frame).drop(columns=active)
+    levels = [level for level in index.names if level is not None and level not in frame.columns]
+    frame = (frame.reset_index(levels) if levels else frame).reset_index(drop=True)
+    columns = text.distinct_names([" ".join(str(column).split()) for column in frame.columns])
+    frame = frame.set_axis(list(columns), axis=1)
+
+    def pieces(wanted: Sequence[str], numeric: Collection[str]) -> Iterator[pd.DataFrame]:
+        for start in range(0, len(frame), text.PIECE_ROWS):
+            yield frame.iloc[start : start + text.PIECE_ROWS][list(wanted)]
+
+    if not len(frame):
+        raise XlisaError(f"{name} has no rows. Check the selection or the export that made it.")
+    return Table(name, columns, pieces, spelling, shapes, index)
+
+
+def _of_parquet(source: Source, spelling: Spelling) -> Table:
+    parquet = require("pyarrow.parquet", extra="vector", purpose="Reading Parquet")
+    with reading(source), source.fs.open(source.path, "rb") as file:
+        opened = parquet.ParquetFile(file)
+        schema = opened.schema_arrow
+        if b"geo" in (schema.metadata or {}):
+            geopandas = require("geopandas", extra="vector", purpose="Reading GeoParquet")
+            return _of_frame(geopandas.read_parquet(file), str(source), spelling)
+        if not opened.metadata.num_rows:
+            raise XlisaError(f"{source} has no rows. Check the export that made it.")
+
+    def pieces(wanted: Sequence[str], numeric: Collection[str]) -> Iterator[pd.DataFrame]:
+        with reading(source), source.fs.open(source.path, "rb") as file:
+            for batch in parquet.ParquetFile(file).iter_batches(text.PIECE_ROWS, columns=list(wanted)):
+                yield batch.to_pandas(ignore_metadata=True)
+
+    return Table(str(source), tuple(schema.names), pieces, spelling)
+
+
+def _of_vector(source: Source, spelling: Spelling) -> Table:
+    geopandas = require("geopandas", extra="vector", purpose="Reading a vector file")
+    with reading(source):
+        path = source.local_path()
+        layers = [name for name in geopandas.list_layers(path)["name"] if name != "layer_styles"]
+        if spelling.layer not in layers and (spelling.layer is not None or len(layers) > 1):
+            raise XlisaError(
+                f"{source} has the layers {listed(layers)}. Choose one with layer=, in xlisa.from_table "
+                "or xlisa.from_points, or read it with geopandas."
+            )
+        frame = geopandas.read_file(path, layer=spelling.layer or layers[0], encoding=spelling.encoding)
+    return _of_frame(frame, str(source), spelling)
+
+
+def table_of_file(source: Source, spelling: Spelling) -> Table:
+    kind = source.kind
+    if kind in RASTERS:
+        raise XlisaError(f"{source} holds a grid, not a table. Open it with xlisa.open_panel.")
+    if spelling.layer is not None and kind != "vector":
+        raise XlisaError(f"layer= is for vector files, and {source} is not one. Leave it out.")
+    if kind != "text":
+        return (_of_parquet if kind == "parquet" else _of_vector)(source, spelling)
+    file = text.sniff(source, spelling.encoding)
+
+    def pieces(wanted: Sequence[str], numeric: Collection[str]) -> Iterator[pd.DataFrame]:
+        # Only where the decimal mark is surely a point can pandas be left to read the numbers.
+        plain = spelling.decimal == "." or (spelling.decimal is None and file.points_are_decimal(numeric))
+        return file.pieces(wanted, numeric if plain else ())
+
+    return Table(str(source), file.columns, pieces, spelling, separator=file.separator)
+
+
+def open_table(
+    table: Any, spelling: Spelling, storage_options: Mapping[str, Any] | None, option: str = "table"
+) -> Table:
+    """A table from a DataFrame, a GeoDataFrame, a GeoSeries, or the path or URL of a file."""
+    if isinstance(table, pd.Series):
+        table = table.to_frame(table.name if table.name is not None else _series_name(table))
+    if isinstance(table, pd.DataFrame):
+        if spelling.encoding or spelling.layer:
+            raise XlisaError("encoding= and layer= are for files, and this is a DataFrame. Leave them out.")
+        return _of_frame(table, "the table" if option == "table" else f"{option}=", spelling)
+    if not isinstance(table, str | os.PathLike):
+        raise XlisaError(
+            f"{option}= is a {type(table).__name__}. Give a DataFrame, a GeoDataFrame, or a file's path."
+        )
+    sources = find_sources(table, storage_options)
+    if len(sources) > 1:
+        raise XlisaError(f"{table} names {len(sources)} files. Name one, or join them with pandas.concat.")
+    return table_of_file(sources[0], spelling)
+
+
+def _series_name(series: pd.Series) -> str:
+    return "geometry" if series.dtype.name == "geometry" else "value"
