@@ -1,0 +1,142 @@
+"""Figures, axes and legends, and what every plot returns."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.colorbar import Colorbar
+from matplotlib.figure import Figure
+from matplotlib.legend import Legend
+from matplotlib.patches import Patch
+
+from xlisa.errors import XlisaError
+from xlisa.plot.text import plain
+
+INK, FAINT = "#333333", "#999999"
+Size = tuple[float, float]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Drawing:
+    """What a plot drew.
+
+    Attributes:
+        figure: The matplotlib figure, for `savefig`.
+        axes: Its axes as an array of rows and columns; None where a wrapped grid has no map.
+        artists: The images, collections and lines that show the data, in reading order.
+        legend: The legend of classes or lines, if there is one.
+        colorbar: The colour bar of values, if there is one.
+    """
+
+    figure: Figure
+    axes: np.ndarray
+    artists: list[Any]
+    legend: Legend | None = None
+    colorbar: Colorbar | None = None
+
+    @property
+    def ax(self) -> Axes:
+        """The first axes, which for most plots is the only one."""
+        return self.axes.flat[0]
+
+    def __repr__(self) -> str:
+        return f"<Drawing of {self.axes.shape[0]} x {self.axes.shape[1]} axes>"
+
+
+def drawing(
+    ax: Axes, artists: Sequence[Any], legend: Legend | None = None, colorbar: Colorbar | None = None
+) -> Drawing:
+    """The `Drawing` of one axes."""
+    return Drawing(figure_of(ax), np.array([[ax]], object), list(artists), legend, colorbar)
+
+
+def figure_of(ax: Axes) -> Figure:
+    """The whole figure, also of an axes in a subfigure."""
+    return ax.figure.figure
+
+
+def new_figure(figsize: Size | None, default: Size, layout: str = "constrained") -> Figure:
+    if figsize is not None:
+        try:
+            width, height = (float(side) for side in figsize)
+        except (TypeError, ValueError):
+            width = height = math.nan
+        if not (0 < width < math.inf and 0 < height < math.inf):
+            raise XlisaError(f"figsize={figsize!r} cannot be used. Give (width, height) in inches.")
+    return plt.figure(figsize=default if figsize is None else figsize, layout=layout)
+
+
+def check_axes(ax: object, figsize: Size | None, kind: str = "rectilinear") -> None:
+    if not isinstance(ax, Axes):
+        raise XlisaError(f"ax= takes one matplotlib Axes, and this is a {type(ax).__name__}. Pick one.")
+    if ax.name != kind:
+        raise XlisaError(
+            f"ax= is a {ax.name!r} axes, where this plot's coordinates would land in the wrong place. "
+            f"Make it with projection={kind!r}."
+        )
+    if figsize is not None:
+        raise XlisaError("figsize= sizes a new figure, and ax= already has one. Leave one of them out.")
+
+
+def one_axes(ax: Axes | None, figsize: Size | None, default: Size = (6.4, 3.8)) -> Axes:
+    """The caller's axes, or those of a new figure, for a chart."""
+    if ax is not None:
+        check_axes(ax, figsize)
+        return ax
+    ax = new_figure(figsize, default).add_subplot()
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def swatch(colour: Any, name: str) -> Patch:
+    """A legend's entry, outlined so that white shows."""
+    return Patch(facecolor=colour, edgecolor=FAINT, linewidth=0.6, label=plain(name))
+
+
+def legend_beside(ax: Axes, handles: Sequence[Artist], title: str | None = None) -> Legend:
+    """A legend to the right of the axes, where it hides nothing."""
+    figure = figure_of(ax)
+    legend = ax.legend(
+        handles=list(handles),
+        title=title,
+        loc="center left",
+        bbox_to_anchor=(1.01, 0.5),
+        ncols=math.ceil(len(handles) / max(4, int(figure.get_figheight() / 0.21))),
+        frameon=False,
+        fontsize="small",
+        title_fontsize="small",
+        alignment="left",
+    )
+    if figure.get_layout_engine() is None:
+        # Nothing else will make room, so take it from the axes as a colour bar does.
+        box = ax.get_position(original=True)
+        width = legend.get_window_extent().width / ax.figure.bbox.width
+        ax.set_position((box.x0, box.y0, max(box.width - width, box.width / 3), box.height))
+    return legend
+
+
+def legend_below(figure: Figure, handles: Sequence[Artist], title: str | None = None) -> Legend:
+    """One legend under all the axes, in as few rows as the figure's width allows."""
+    for rows in range(1, len(handles) + 1):
+        legend = figure.legend(
+            handles=list(handles),
+            title=title,
+            loc="outside lower center",
+            ncols=math.ceil(len(handles) / rows),
+            frameon=False,
+            fontsize="small",
+            title_fontsize="small",
+            columnspacing=1.4,
+            handlelength=1.4,
+        )
+        if rows == len(handles) or legend.get_window_extent().width < 0.97 * figure.bbox.width:
+            break
+        legend.remove()
+    return legend

@@ -1,0 +1,168 @@
+"""Laying out one map for each value of one or two dimensions."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from xlisa.errors import XlisaError, check_integer
+from xlisa.panel.axes import holds_dates
+from xlisa.panel.layout import Layout, find_layout
+from xlisa.plot.canvas import Size, check_axes, new_figure
+from xlisa.plot.ground import Ground
+from xlisa.plot.text import labels_of, plain, titles_of
+
+MOST_MAPS = 144
+
+
+def _is_time(array: xr.DataArray, dim: Hashable) -> bool:
+    named = dim in ("time", "year", array.attrs.get("time_dim"))
+    return named or (dim in array.coords and holds_dates(array.coords.variables[dim]))
+
+
+def along(array: xr.DataArray, dim: Hashable) -> list[tuple[int, str]]:
+    """The position and title of each map along a dimension. Time runs forward."""
+    index, is_time = array.get_index(dim), _is_time(array, dim)
+    order = index.get_indexer(Layout(array, dim, ()).times) if is_time else np.arange(len(index))
+    return list(zip(order.tolist(), titles_of(dim, index[order], is_time=is_time), strict=True))
+
+
+def selection(array: xr.DataArray, without: tuple[Hashable, ...] = ()) -> str:
+    """The step, and the benchmark or member, that an array was cut to."""
+    words = []
+    for name, coordinate in array.coords.variables.items():
+        if coordinate.size != 1 or name in without:
+            continue
+        is_time = name == array.attrs.get("time_dim", "time") or name == "year"
+        if name == "benchmark":
+            words.append(f"benchmark: {labels_of(coordinate.values.ravel())[0]}")
+        elif is_time or name in array.dims:
+            words += titles_of(name, coordinate.values.ravel(), is_time=is_time)
+    return ", ".join(words)
+
+
+@dataclass(frozen=True, eq=False)
+class Facets:
+    """The maps of a figure in reading order, and the words round them."""
+
+    layout: Layout
+    positions: list[dict[Hashable, int]]
+    titles: list[str]
+    row_titles: list[str]
+    columns: int | None
+    """None leaves the number to the map's shape."""
+    spread: tuple[Hashable, ...]
+    """The dimensions along which the maps differ."""
+
+
+def facets_of(
+    array: xr.DataArray,
+    row: Hashable | None,
+    col: Hashable | None,
+    col_wrap: int | None,
+    x_dim: Hashable | None = None,
+    y_dim: Hashable | None = None,
+) -> Facets:
+    for name, dim in (("row", row), ("col", col)):
+        if dim is not None and dim not in array.dims:
+            raise XlisaError(f"{name}={dim!r} is not a dimension. Choose from {list(array.dims)}.")
+    if row is not None and row == col:
+        raise XlisaError(f"row= and col= are both {row!r}. Give two different dimensions.")
+    if col_wrap is not None and (col is None or row is not None):
+        raise XlisaError("col_wrap= folds the maps of col= into rows. Give it with col= and without row=.")
+    spread = tuple(dim for dim in (row, col) if dim is not None)
+    layout = find_layout(array, time_dim=spread[-1] if spread else None, x_dim=x_dim, y_dim=y_dim)
+    if set(spread) & set(layout.space_dims) or (
+        spread and len(layout.space_dims) == 1 and _lost_axis(layout)
+    ):
+        raise XlisaError(f"{list(spread)} names a dimension of space, which each map needs. Choose another.")
+    rest = [dim for dim in array.dims if dim not in (*spread, *layout.space_dims)]
+    if layout.space_dims and (many := [dim for dim in rest if array.sizes[dim] > 1]):
+        raise XlisaError(
+            f"There are {array.sizes[many[0]]:,} maps along {many[0]!r}, and nothing says which to draw. Give "
+            f"{'col' if col is None else 'row'}={many[0]!r} for all, or pick with .isel({many[0]}=-1)."
+        )
+    rows, columns = ([(0, "")] if dim is None else along(array, dim) for dim in (row, col))
+    if (count := len(rows) * len(columns)) > MOST_MAPS:
+        longest = max(spread, key=array.sizes.__getitem__)
+        raise XlisaError(
+            f"{count:,} maps cannot be read in one figure; the limit is {MOST_MAPS}. Pick some, for example "
+            f"with .isel({longest}=slice(None, None, {math.ceil(array.sizes[longest] / 12)}))."
+        )
+    positions = [
+        dict.fromkeys(rest, 0) | {dim: at for dim, at in ((row, i), (col, j)) if dim is not None}
+        for i, _ in rows
+        for j, _ in columns
+    ]
+    titles = [title for _, title in columns]
+    if row is not None:
+        return Facets(layout, positions, titles, [title for _, title in rows], len(columns), spread)
+    wrap = None if col_wrap is None else min(check_integer("col_wrap", col_wrap, low=1), count)
+    return Facets(layout, positions, titles, [], wrap, spread)
+
+
+def _lost_axis(layout: Layout) -> bool:
+    """Whether one axis of a grid was left to stand for places."""
+    return layout.geometry is None and {"x", "y", "lat", "lon"} & set(layout.source.dims) != set()
+
+
+def _best_columns(count: int, shape: float) -> int:
+    """A block of maps somewhat wider than high, with few gaps."""
+
+    def cost(columns: int) -> float:
+        rows = math.ceil(count / columns)
+        return abs(math.log(rows * shape / columns / 0.55)) + 3 * (rows * columns - count) / count
+
+    return min(range(1, min(count, 12) + 1), key=cost)
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """The axes of the maps, and the size of one map in inches."""
+
+    axes: np.ndarray
+    width: float
+    height: float
+
+    @property
+    def used(self) -> list[Axes]:
+        return [ax for ax in self.axes.flat if ax is not None]
+
+
+def sheet_of(facets: Facets, ground: Ground, ax: Axes | None, figsize: Size | None, key: Size) -> Sheet:
+    """Framed and titled axes. `key` is the room that the legend or colour bar takes beside and below."""
+    count, shape = len(facets.positions), float(np.clip(ground.shape, 0.15, 3))
+    columns = facets.columns or _best_columns(count, shape)
+    rows = math.ceil(count / columns)
+    axes = np.full((rows, columns), None, object)
+    if ax is not None:
+        check_axes(ax, figsize)
+        if count > 1:
+            raise XlisaError(f"ax= holds one map, and row= or col= asks for {count}. Leave ax= out.")
+        axes[0, 0] = ax
+        width, height = ax.bbox.size / ax.figure.dpi
+    else:
+        width = min(5.6, 4.4 / shape) if count == 1 else min(3.2, 2.5 / shape, max(1.3, 10 / columns))
+        titled = 1 if facets.row_titles else rows
+        spare = (0.6 + 0.3 * bool(facets.row_titles) + 0.1 * columns + key[0], 0.4 + 0.27 * titled + key[1])
+        default = (max(4, width * columns + spare[0]), max(2.4, (width * shape + 0.06) * rows + spare[1]))
+        figure = new_figure(figsize, default, "compressed")
+        width = min(
+            (figure.get_figwidth() - spare[0]) / columns, (figure.get_figheight() - spare[1]) / rows / shape
+        )
+        height, grid = width * shape, figure.add_gridspec(rows, columns)
+        for number in range(count):
+            axes.flat[number] = figure.add_subplot(grid[number])
+    for number, one in enumerate(axes.flat[:count]):
+        ground.frame(one)
+        one.tick_params(labelleft=number % columns == 0, labelbottom=number + columns >= count)
+        if number < len(facets.titles) and facets.titles[number]:
+            one.set_title(plain(facets.titles[number], width), fontsize="medium", pad=4)
+        if facets.row_titles and number % columns == 0:
+            one.set_ylabel(plain(facets.row_titles[number // columns], height), fontsize="medium")
+    return Sheet(axes, width, height)

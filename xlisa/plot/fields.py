@@ -1,0 +1,99 @@
+"""Choosing the variable that a map shows, and reading no more of it than is drawn."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import dask
+import numpy as np
+import xarray as xr
+
+from xlisa.cube.classes import NO_DATA, flag_names, is_cube
+from xlisa.cube.layers import BIN_LAYERS
+from xlisa.errors import XlisaError, check_choice
+from xlisa.panel.values import decode
+from xlisa.plot.ground import Ground
+from xlisa.plot.text import quantity, rule_of
+
+_AXES = ("time_dim", "x_dim", "y_dim", "xlisa_format")
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """A variable to draw. `names` is empty for values; `classes` says where a cube's layer is missing."""
+
+    array: xr.DataArray
+    label: str
+    names: dict[int, str] = field(default_factory=dict)
+    classes: xr.Variable | None = None
+
+
+def _is_tally(array: xr.DataArray) -> bool:
+    """xarray keeps a cube's flags on `(cube == 1).sum("time")`, whose numbers are not classes."""
+    time = array.attrs.get("time_dim")
+    return is_cube(array) and array.dtype.itemsize == 8 and time is not None and time not in array.coords
+
+
+def _field(array: xr.DataArray, attrs: Mapping[Any, Any], classes: xr.Variable | None = None) -> Field:
+    array = array.assign_attrs({key: attrs[key] for key in _AXES if key in attrs})
+    names = flag_names(array)
+    if array.dtype.kind == "b":
+        return Field(array, "" if names else str(array.name or ""), {0: "false", 1: "true"})
+    if _is_tally(array):
+        return Field(array, "value")
+    if not names:
+        return Field(array, quantity(array.name, array.attrs), classes=classes)
+    label = quantity(array.name, array.attrs).removeprefix("class of ")
+    rule = "" if array.name in ("category", "confidence") else rule_of(attrs)
+    return Field(array, f"{label}, {rule}" if rule else label, names, classes)
+
+
+def field_of(data: xr.DataArray | xr.Dataset, variable: str | None) -> Field:
+    if isinstance(data, xr.Dataset):
+        held = [str(name) for name in data.data_vars if data[name].ndim]
+        if not held:
+            raise XlisaError("This Dataset holds no variable with a dimension, so there is nothing to map.")
+        array = data[held[0] if variable is None else check_choice("variable", variable, held)]
+        return _field(array, data.attrs | array.attrs)
+    if not isinstance(data, xr.DataArray):
+        raise XlisaError(
+            f"A map takes an xarray DataArray or Dataset, and this is a {type(data).__name__}. "
+            "Read it with xlisa.open_panel or xlisa.from_table."
+        )
+    if variable is None or variable == data.name:
+        return _field(data, data.attrs)
+    if not is_cube(data):
+        raise XlisaError(
+            f"variable={variable!r} picks from a Dataset or from a cube's layers, and this is a plain "
+            "DataArray. Leave it out."
+        )
+    check_choice("variable", variable, [name for name in BIN_LAYERS if name in data.coords])
+    return _field(data[variable], data.attrs, data.variable)
+
+
+def _floats(variable: xr.Variable, source: Field) -> Any:
+    if variable.dtype.kind in "MmO":
+        return variable.data
+    attrs = {} if variable.dtype.kind == "b" or _is_tally(source.array) else variable.attrs
+    return decode(xr.DataArray(variable.data, dims=variable.dims, attrs=attrs, name=source.array.name)).data
+
+
+def read(wanted: Sequence[tuple[Field, Mapping[Hashable, int]]], ground: Ground) -> list[np.ndarray]:
+    """The thinned values of each map, computed together so that lazy maps share their work."""
+    parts = []
+    for source, position in wanted:
+        # Indexing comes first, so that a file that was opened without Dask is not read whole either.
+        index = {**position, **ground.thinning}
+        variable = source.array.variable.isel(index)
+        classes = (
+            None if source.classes is None else source.classes.isel(index).transpose(*variable.dims).data
+        )
+        parts.append((_floats(variable, source), classes))
+    maps = []
+    for (source, position), (values, classes) in zip(wanted, dask.compute(*parts), strict=True):
+        if classes is not None:
+            values = np.where((classes == NO_DATA) | np.isnan(classes), np.nan, values)
+        maps.append(ground.arrange(values, tuple(dim for dim in source.array.dims if dim not in position)))
+    return maps

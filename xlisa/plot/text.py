@@ -1,0 +1,76 @@
+"""The words on a figure."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+
+LETTERS_PER_INCH = 11.5
+"""Of text at 10 points, with a margin for capitals and digits."""
+
+
+def plain(text: object, inches: float | None = None) -> str:
+    """Text that matplotlib shows as it is, wrapped to a width. Between two `$` it would read a formula."""
+    words = str(text)
+    if inches is not None:
+        width = max(10, int(inches * LETTERS_PER_INCH * 10 / mpl.rcParams["font.size"]))
+        words = "\n".join(textwrap.fill(line, width, break_on_hyphens=False) for line in words.splitlines())
+    return words.replace("$", r"\$") if mpl.rcParams["text.parse_math"] else words
+
+
+def quantity(name: Hashable | None, attrs: Mapping[Any, Any]) -> str:
+    """What a variable holds, with its units."""
+    described = attrs.get("long_name")
+    # A multi-band GeoTIFF puts the names of all its bands there.
+    words = described if isinstance(described, str) else str("value" if name is None else name)
+    units = str(attrs.get("units", ""))
+    return words if units in ("", "1") else f"{words} ({units})"
+
+
+def _date_labels(dates: list[Any]) -> list[str]:
+    full = [f"{d.year:04}-{d.month:02}-{d.day:02} {d.hour:02}:{d.minute:02}:{d.second:02}" for d in dates]
+    if len(full) > 1 and all(stamp.endswith("-01-01 00:00:00") for stamp in full):
+        return [stamp[:-15] for stamp in full]
+    for cut in (9, 3):
+        if len({stamp[:-cut] for stamp in full}) == len(set(full)):
+            return [stamp[:-cut] for stamp in full]
+    return full
+
+
+def labels_of(values: Iterable[Any]) -> list[str]:
+    """Short labels that still tell a coordinate's values apart."""
+    items = [pd.Timestamp(value) if isinstance(value, np.datetime64) else value for value in values]
+    if items and all(hasattr(item, "hour") and item is not pd.NaT for item in items):
+        return _date_labels(items)
+    if all(isinstance(item, float | np.floating) for item in items):
+        short = [f"{item:.7g}" for item in items]
+        if len(set(short)) == len(set(items)):
+            return short
+    return [str(pd.Timedelta(item) if isinstance(item, np.timedelta64) else item) for item in items]
+
+
+def titles_of(dim: Hashable, values: Iterable[Any], *, is_time: bool) -> list[str]:
+    """Labels that can stand alone: a bare number is named, unless it is plainly a year."""
+    items = list(values)
+    labels = labels_of(items)
+    if all(isinstance(item, int | float | np.integer | np.floating) for item in items) and not (
+        is_time and all(1000 <= item < 3000 for item in items)
+    ):
+        return [f"{dim} {label}" for label in labels]
+    return labels
+
+
+def rule_of(attrs: Mapping[Any, Any]) -> str:
+    """The rule by which a result calls something significant; empty if it records none."""
+    if "alpha" not in attrs:
+        return ""
+    names = {"fdr": "FDR", "bonferroni": "Bonferroni", "sidak": "Šidák"}
+    correction, alpha = names.get(str(attrs.get("correction"))), f"{float(attrs['alpha']):g}"
+    rule = f"{correction} at {alpha}" if correction else f"p ≤ {alpha}"
+    alternative = attrs.get("alternative", "two-sided")
+    return rule if alternative == "two-sided" else f"{rule}, {alternative}"
