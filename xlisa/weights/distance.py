@@ -67,7 +67,7 @@ class _Within(Rule):
             if len(alone) == metric.rows:
                 raise XlisaError(f"{self} is under one cell, so no cell has a neighbour. {remedy}")
             warn(
-                f"{self} leaves the cells of {len(alone):,} of {metric.rows:,} rows without neighbours. {remedy}"
+                f"{self} leaves {len(alone):,} of {metric.rows:,} rows of cells without neighbours. {remedy}"
             )
         return links
 

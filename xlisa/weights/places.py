@@ -32,7 +32,7 @@ def shapes_of(layout: Layout, what: object) -> np.ndarray:
             "panel with from_table(..., geometry=...), or give weights=xlisa.graph(source)."
         )
     shapely = vector_library("shapely")
-    shapes = np.where(shapely.is_geometry(shapes), shapes, None)
+    shapes = np.where(shapely.is_geometry(shapes), shapes, np.array(None))
     absent = ~np.isfinite(shapely.bounds(shapes)).all(axis=1)
     if absent.any():
         raise XlisaError(

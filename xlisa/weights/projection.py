@@ -100,7 +100,7 @@ def scale_error(metrics: np.ndarray, assumed: np.ndarray) -> float:
 
 
 def cylinder(layout: Layout) -> tuple[np.ndarray, np.ndarray] | None:
-    """The columns' longitudes and rows' latitudes, where these are meridians and parallels, as in Mercator."""
+    """The columns' longitudes and the rows' latitudes, on a map with straight ones such as Mercator's."""
     x, y = layout.x, layout.y
     if x is None or y is None or layout.crs is None or not layout.crs.is_projected:
         return None

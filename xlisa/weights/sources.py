@@ -56,7 +56,7 @@ def _gwt(words: Iterator[str]) -> tuple[list[str], list[tuple[str, str, float]]]
     links = []
     for place in words:
         links.append((place, next(words), float(next(words))))
-    return list(dict.fromkeys(link[end] for end in (0, 1) for link in links)), links
+    return list(dict.fromkeys([link[0] for link in links] + [link[1] for link in links])), links
 
 
 def _file_entries(path: Path) -> _Entries:
@@ -126,6 +126,6 @@ def read_graph(source: Any) -> Adjacency:
     place = np.repeat(np.arange(size), np.diff(links.starts))
     if ids is not None and (twice := (np.diff(links.neighbour) == 0) & (np.diff(place) == 0)).any():
         raise XlisaError(
-            f"The places {name_some(ids[place[1:][twice]].unique())} list a neighbour twice. Keep one link each."
+            f"The places {name_some(ids[place[1:][twice]].unique())} list a neighbour twice. Keep one link."
         )
     return Adjacency(links, ids)

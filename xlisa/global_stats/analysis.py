@@ -1,0 +1,173 @@
+"""From a panel and the options of a global statistic to its labelled result."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xlisa.cube.build import LONG_NAMES, provenance
+from xlisa.cube.classes import is_cube
+from xlisa.cube.notices import MOST_PERMUTATIONS, give_notices
+from xlisa.errors import XlisaError, check_choice, check_flag, check_integer, warn
+from xlisa.global_stats.passes import COUNTS, RESULTS, Plan, run
+from xlisa.global_stats.statistic import Statistic
+from xlisa.global_stats.sums import Network
+from xlisa.kernels.inference import ALTERNATIVES
+from xlisa.local.options import resolve_seed
+from xlisa.panel.dates import dated_bands
+from xlisa.panel.layout import Layout, find_layout
+from xlisa.panel.values import decode, precision
+from xlisa.weights.base import Weights, as_weights, pinned, time_links
+
+_INFERENCES = ("auto", "permutation", "randomisation", "normality")
+_DEFAULT_PERMUTATIONS = 999
+_SMALL_STEP, _SMALL_PANEL = 10_000, 500_000
+_LARGEST_SHUFFLE = 2**24
+_HEAVY_NOTE = (
+    "randomisation, the analytic test, was chosen because each permutation is a pass over a large panel"
+)
+_LONG_NAMES = {
+    **LONG_NAMES,
+    "expected": "mean of the statistic under the null",
+    "variance": "variance of the statistic under the null",
+    "z_score": "standard deviations from the mean under the null",
+}
+
+
+def _choose(statistic: Statistic, inference: object, permutations: object, layout: Layout) -> dict[str, Any]:
+    """The test that is run, as attributes."""
+    chosen = check_choice(
+        "inference", "randomisation" if inference == "randomization" else inference, _INFERENCES
+    )
+    draws = (
+        None
+        if permutations is None
+        else check_integer("permutations", permutations, low=0, high=MOST_PERMUTATIONS)
+    )
+    step, note = math.prod(layout.shape[1:]), {}
+    if chosen == "auto":
+        small = step <= _SMALL_STEP and layout.source.size <= _SMALL_PANEL
+        chosen = "permutation" if (small if draws is None else draws) else "randomisation"
+        if draws is None and not small:
+            note = {"inference_note": f'{_HEAVY_NOTE}; inference="permutation" overrides that'}
+    if draws is None:
+        draws = _DEFAULT_PERMUTATIONS if chosen == "permutation" else 0
+    if (chosen == "permutation") != bool(draws):
+        raise XlisaError(
+            f"inference={chosen!r} and permutations={draws} contradict each other: only "
+            'inference="permutation" draws, and it needs at least one. Leave one of the two out.'
+        )
+    if chosen == "normality" and statistic.normality is None:
+        raise XlisaError(
+            f'inference="normality" has no meaning for {statistic.long_name}, whose values cannot be '
+            'negative and so cannot be normal. Use "randomisation" or "permutation".'
+        )
+    if draws and step > _LARGEST_SHUFFLE:
+        raise XlisaError(
+            f"Permutations shuffle a whole step in memory, and a step has {step:,} bins where the limit is "
+            f'{_LARGEST_SHUFFLE:,}. Use inference="randomisation", which works chunk by chunk.'
+        )
+    return {"inference": chosen, "permutations": draws, **note}
+
+
+def _in_space(value: object) -> Weights:
+    weights = as_weights(value)
+    if (time := time_links(weights)) is not None and time.steps:
+        raise XlisaError(
+            f"weights={weights!r} reach across time, and a global statistic describes each step by itself. "
+            "Leave out .across_time()."
+        )
+    return weights
+
+
+def _dataset(
+    layout: Layout, members: Sequence[Any], along: Hashable | None, statistic: Statistic
+) -> xr.Dataset:
+    names, variables = {**_LONG_NAMES, "statistic": statistic.long_name}, {}
+    for name in RESULTS:
+        by_member = [[result[name] for result in results] for results, _ in members]
+        parts = [layout.join(arrays, "steps") for arrays in zip(*by_member, strict=True)]
+        variable = parts[0]
+        if along is not None:
+            variable = xr.Variable((*variable.dims, along), np.stack([part.data for part in parts], axis=-1))
+        variable.attrs = {"long_name": names[name]}
+        variables[name] = variable
+    kept = layout.coords("steps", without=(*RESULTS, *COUNTS, along))
+    coords = dict(kept.variables)
+    for name in COUNTS:
+        coords[name] = layout.join(
+            [counts[name] for _, counts in members], "steps", {"long_name": names[name]}
+        )
+    return xr.Dataset(variables, xr.Coordinates(coords, dict(kept.xindexes)))
+
+
+def _give_notices(result: xr.Dataset) -> None:
+    give_notices({name: result[name].values for name in COUNTS}, {})
+    untested = result["p_value"].isnull() & (result["n_bins"] > 0)
+    if count := int(untested.sum()):
+        warn(
+            f"{count:,} of {untested.size:,} tests are undefined, and NaN: their steps are constant, or have "
+            "no linked bins, fewer than four values or, for G, only one that is positive. Drop those steps."
+        )
+
+
+def analyse(
+    panel: xr.DataArray,
+    statistic: Statistic,
+    weights: Sequence[object],
+    along: Hashable | None = None,
+    *,
+    inference: object,
+    permutations: object,
+    alternative: object,
+    row_standardize: object,
+    seed: object,
+    **dims: Hashable | None,
+) -> xr.Dataset:
+    """The statistic of each step under one set of weights, or under several laid `along` a new dimension."""
+    if is_cube(panel):
+        raise XlisaError(
+            "This is a LISA cube of classes, not a panel of values. Analyse its layer `observed`."
+        )
+    if isinstance(panel, xr.DataArray) and dims["time_dim"] is None:
+        panel = dated_bands(panel)
+    layout, values = find_layout(panel, **dims), decode(panel)
+    if taken := [
+        dim for dim in (layout.time_dim, *layout.extra_dims) if dim and dim in (*RESULTS, *COUNTS, along)
+    ]:
+        raise XlisaError(f"The dimension {taken[0]!r} has a name that the result needs. Rename it.")
+    test, standardize = (
+        _choose(statistic, inference, permutations, layout),
+        check_flag("row_standardize", row_standardize),
+    )
+    tail, drawn_from = (
+        check_choice("alternative", alternative, ALTERNATIVES),
+        resolve_seed(seed, test["permutations"]),
+    )
+    kept = [pinned(_in_space(value), layout) for value in weights]
+    plan = Plan(
+        statistic,
+        [Network.of(value, layout, standardize) for value in kept],
+        test["inference"] == "normality",
+        test["permutations"],
+        tail,
+        drawn_from,
+        float(np.finfo(precision(panel)).eps),
+    )
+    result = _dataset(layout, [run(member, plan) for member in layout.split(values)], along, statistic)
+    result.attrs = {
+        **provenance(layout),
+        "xlisa_result": statistic.name,
+        **({"weights": kept[0].to_json()} if along is None else {}),
+        **test,
+        "alternative": tail,
+        "row_standardize": int(standardize),
+        "seed": drawn_from,
+    }
+    if not values.chunks:
+        _give_notices(result)
+    return result

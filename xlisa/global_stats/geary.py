@@ -1,0 +1,60 @@
+"""Global Geary's C."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+
+import numpy as np
+import xarray as xr
+
+from xlisa.global_stats.analysis import analyse
+from xlisa.global_stats.statistic import Shape, Statistic, Sums, net
+
+
+def _expected(sums: Sums, shape: Shape) -> np.ndarray:
+    return np.ones_like(shape.n)
+
+
+def _deviation(sums: Sums, shape: Shape) -> np.ndarray:
+    squared_differences = sums.square - 2 * sums.cross
+    return (shape.n - 1) * squared_differences / (2 * shape.n * sums.s0) - 1
+
+
+def _normality(sums: Sums, shape: Shape) -> np.ndarray:
+    n, (s0, s1, s2, *_) = shape.n, sums
+    return net((2 * s1 + s2) * (n - 1), -4 * s0**2) / (2 * (n + 1) * s0**2)
+
+
+def _randomisation(sums: Sums, shape: Shape) -> np.ndarray:
+    n, k, (s0, s1, s2, *_) = shape.n, shape.kurtosis, sums
+    plain = ((n - 1) * (n**2 - 3 * n + 3) * s1, -(n - 1) * (n**2 + 3 * n - 6) * s2 / 4, (n**2 - 3) * s0**2)
+    tails = (-k * (n - 1) ** 2 * (s1 + s0**2), k * (n - 1) * (n**2 - n + 2) * s2 / 4)
+    return net(*plain, *tails) / (n * (n - 2) * (n - 3) * s0**2)
+
+
+GEARY = Statistic(
+    "global_geary", "global Geary's C", _expected, _deviation, _randomisation, _normality, lowest=0
+)
+
+
+def global_geary(
+    panel: xr.DataArray,
+    *,
+    weights: object = "queen",
+    inference: str = "auto",
+    permutations: int | None = None,
+    alternative: str = "two-sided",
+    row_standardize: bool = True,
+    seed: int | None = None,
+    time_dim: Hashable | None = None,
+    x_dim: Hashable | None = None,
+    y_dim: Hashable | None = None,
+) -> xr.Dataset:
+    """Geary's C of each step: how much neighbours differ over the whole map.
+
+    C = (n - 1) sum_ij w_ij (x_i - x_j)^2 / (2 S0 sum_i (x_i - mean)^2). Clustering gives C below 1 and a
+    negative `z_score`, so its one-sided test is `alternative="less"`. The options and the result are
+    those of `global_moran`.
+    """
+    options = {name: value for name, value in locals().items() if name not in ("panel", "weights")}
+    return analyse(panel, GEARY, [weights], **options)

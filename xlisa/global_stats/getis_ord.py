@@ -1,0 +1,76 @@
+"""Getis and Ord's global G.
+
+The textbook variance is E[G^2] - E[G]^2, whose two terms agree to more digits than a float holds on a
+large grid. So x is written as mean + sd z, which splits G's numerator into a constant, a term that is
+linear in z, and Moran's cross product. The variance of that sum is the same, and nothing large cancels.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+
+import numpy as np
+import xarray as xr
+
+from xlisa.global_stats.analysis import analyse
+from xlisa.global_stats.moran import MORAN
+from xlisa.global_stats.statistic import Shape, Statistic, Sums, net
+
+
+def _all_products(shape: Shape) -> np.ndarray:
+    """The sum of x_i x_j over all distinct pairs, in variances; NaN where only one value is positive."""
+    products = shape.n * net((shape.n - 1) * shape.level**2, -np.ones_like(shape.n))
+    return np.where(products > 0, products, np.nan)
+
+
+def _expected(sums: Sums, shape: Shape) -> np.ndarray:
+    return sums.s0 / (shape.n * (shape.n - 1))
+
+
+def _deviation(sums: Sums, shape: Shape) -> np.ndarray:
+    linear = sums.linear - 2 * sums.s0 / shape.n * sums.residue
+    return (shape.level * linear + sums.s0 * MORAN.deviation(sums, shape)) / _all_products(shape)
+
+
+def _randomisation(sums: Sums, shape: Shape) -> np.ndarray:
+    n, level = shape.n, shape.level
+    spread = net(sums.s2, -4 * sums.s0**2 / n) * n / (n - 1)
+    covariance = -spread * shape.skewness / (n - 2)
+    cross = sums.s0**2 * MORAN.randomisation(sums, shape)
+    return net(level**2 * spread, 2 * level * covariance, cross) / _all_products(shape) ** 2
+
+
+G = Statistic(
+    "global_g",
+    "global Getis-Ord G",
+    _expected,
+    _deviation,
+    _randomisation,
+    None,
+    row_standardize=False,
+    lowest=0,
+    is_share=True,
+)
+
+
+def global_g(
+    panel: xr.DataArray,
+    *,
+    weights: object = "queen",
+    inference: str = "auto",
+    permutations: int | None = None,
+    alternative: str = "two-sided",
+    row_standardize: bool = False,
+    seed: int | None = None,
+    time_dim: Hashable | None = None,
+    x_dim: Hashable | None = None,
+    y_dim: Hashable | None = None,
+) -> xr.Dataset:
+    """Getis and Ord's G of each step: whether it is the high or the low values that cluster.
+
+    G = sum_ij w_ij x_i x_j / sum_ij x_i x_j, over i != j. G above `expected` means that high values lie
+    together. Negative values are refused; for a lazy panel, when the result is computed. The options and
+    the result are those of `global_moran`, but G has no "normality" test.
+    """
+    options = {name: value for name, value in locals().items() if name not in ("panel", "weights")}
+    return analyse(panel, G, [weights], **options)
