@@ -48,9 +48,9 @@ def quietly():
     return warnings.catch_warnings(action="ignore", category=xlisa.XlisaWarning)
 
 
-def small_blocks(bins):
+def small_blocks(bins, band_bytes=2**29):
     """A context in which tiny arrays are still cut into many blocks."""
-    return dask.config.set({"xlisa.block-bins": bins})
+    return dask.config.set({"xlisa.block-bins": bins, "xlisa.band-bytes": band_bytes})
 
 
 def assert_same_layers(a, b, names=("observed", "lag", "statistic", "z_score", "p_value", "category")):

@@ -104,6 +104,16 @@ def thresholds(
     return runner.summary(_thresholds, tallies, rule, blocking.shape[0])
 
 
+def critical_over_map(p: Array, rule: Rule) -> Array:
+    """The critical p of one map, as a scalar array. A map is small beside the cube it sums up, so p is held."""
+    if rule.correction == "none":
+        return np.array(rule.alpha)
+    runner = runner_for(p)
+    blocking = Blocking(p[None].chunks) if is_lazy(p) else runner.blocking(p[None])
+    found = thresholds(runner, p[None], blocking, rule, discrete=False, hold=True)
+    return runner.gather([found], [1], {"critical_p": p.dtype})["critical_p"].reshape(())
+
+
 def _of_steps(found: Mapping[str, np.ndarray], steps: slice) -> dict[str, np.ndarray]:
     return {name: values[steps] for name, values in found.items()}
 

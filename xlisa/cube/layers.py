@@ -29,15 +29,20 @@ LAYERS = BIN_LAYERS + STEP_LAYERS
 _OF_THE_CLASSES = ("flag_values", "flag_meanings", "_FillValue", "long_name", "grid_mapping")
 
 
-def layer(cube: xr.DataArray, name: str, *, purpose: str) -> xr.Variable:
-    """A bare per-bin layer, missing wherever the cube's class is missing."""
+def bare_layer(cube: xr.DataArray, name: str, *, purpose: str) -> xr.Variable:
+    """A per-bin layer as it is, which after `where` or `rio.clip` has values where the class is missing."""
     if name not in cube.coords:
         held = [held for held in BIN_LAYERS if held in cube.coords]
         raise XlisaError(
             f"{purpose} needs the layer {name!r}, and this cube holds {held or 'only its classes'}. "
             "Use a cube that was computed and saved with that layer."
         )
-    variable = cube.coords.variables[name]
+    return cube.coords.variables[name]
+
+
+def layer(cube: xr.DataArray, name: str, *, purpose: str) -> xr.Variable:
+    """A per-bin layer, missing wherever the cube's class is missing."""
+    variable = bare_layer(cube, name, purpose=purpose)
     if name == "category":
         variable = as_codes(variable)
     blank = variable.dtype.type(NO_DATA if name == "category" else np.nan)

@@ -24,7 +24,7 @@ from xlisa.panel.axes import find_axes, geometry_name, holds_dates, is_longitude
 Array: TypeAlias = Any
 """A NumPy or a Dask array."""
 
-Over: TypeAlias = Literal["bins", "places", "steps"]
+Over: TypeAlias = Literal["bins", "places", "steps", "members"]
 _Order: TypeAlias = slice | np.ndarray
 _FORWARD, _BACKWARD = slice(None), slice(None, None, -1)
 
@@ -112,8 +112,8 @@ class Layout:
     def split(self, variable: xr.Variable, over: Over = "bins") -> list[Array]:
         """One plain array for each member of the further axes, without copying or computing.
 
-        The arrays are (steps, rows, columns) over "bins", (rows, columns) over "places", and
-        (steps,) over "steps".
+        The arrays are (steps, rows, columns) over "bins", (rows, columns) over "places", (steps,)
+        over "steps", and scalars over "members".
         """
         axes = self._axes(over)
         dims = [*self.extra_dims, *(dim for dim in axes if dim is not None)]
@@ -155,7 +155,9 @@ class Layout:
 
     def _axes(self, over: Over) -> tuple[Hashable | None, ...]:
         space = (None, None, *self.space_dims)[-2:]
-        return {"bins": (self.time_dim, *space), "places": space, "steps": (self.time_dim,)}[over]
+        return {"bins": (self.time_dim, *space), "places": space, "steps": (self.time_dim,), "members": ()}[
+            over
+        ]
 
     def _unwrapped(self, dim: Hashable) -> np.ndarray | None:
         if dim not in self._variables or self._variables[dim].dtype.kind not in "iuf":

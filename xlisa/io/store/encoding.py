@@ -17,7 +17,11 @@ from xlisa.panel.axes import geometry_name
 
 PANEL = "xlisa_panel"
 """Marks a store of plain values, such as binned events, as written here."""
-_GEOMETRY = "xlisa_geometry"
+_GEOMETRY, _ORDER = "xlisa_geometry", "xlisa_variables"
+
+
+class NotAResultError(XlisaError):
+    """A file that holds something other than a result."""
 
 
 def kind_of(attrs: Mapping[Any, Any]) -> str | None:
@@ -67,6 +71,8 @@ def to_stored(result: xr.DataArray | xr.Dataset, layers: Iterable[str] | str | N
             _FillValue=np.int8(-1)
         )
         dataset = cube.to_dataset(name="lisa").assign_attrs(xlisa_format=FORMAT, xlisa_result="cube")
+    elif isinstance(result, xr.DataArray) and "xlisa_result" in result.attrs and result.name is not None:
+        dataset = result.to_dataset().assign_attrs(xlisa_format=FORMAT, xlisa_result="array").copy()
     elif isinstance(result, xr.DataArray):
         name = "value" if result.name is None else result.name
         dataset = (
@@ -78,6 +84,9 @@ def to_stored(result: xr.DataArray | xr.Dataset, layers: Iterable[str] | str | N
         )
     if layers is not None:
         dataset = _chosen(dataset, layers, {"lisa"} if dataset.attrs.get("xlisa_result") == "cube" else set())
+    if len(dataset.data_vars) > 1:
+        # Zarr lists variables by name, and the first is the one to map.
+        dataset.attrs[_ORDER] = " ".join(map(str, dataset.data_vars))
     if levelled := [name for name in dataset.dims if isinstance(dataset.indexes.get(name), pd.MultiIndex)]:
         dataset = dataset.reset_index(levelled)
     dataset = _without_shapes(dataset)
@@ -128,7 +137,7 @@ def from_stored(dataset: xr.Dataset, source: str) -> xr.DataArray | xr.Dataset:
     """The result in a Dataset that was opened without masking."""
     marked = [item for item in (dataset, *dataset.data_vars.values()) if "xlisa_format" in item.attrs]
     if not marked:
-        raise XlisaError(
+        raise NotAResultError(
             f"{source} is not a result of xlisa. To read values for analysis, use xlisa.open_panel."
         )
     version = marked[0].attrs["xlisa_format"]
@@ -162,6 +171,15 @@ def from_stored(dataset: xr.Dataset, source: str) -> xr.DataArray | xr.Dataset:
         if v.dtype.kind in "UT"
     }
     dataset = with_shapes(dataset.assign_coords(small | texts))
+    order = [name for name in str(dataset.attrs.pop(_ORDER, "")).split() if name in dataset.data_vars]
+    if order:
+        dataset = xr.Dataset(
+            {name: dataset.variables[name] for name in (*order, *dataset.data_vars)},
+            dataset.coords,
+            dataset.attrs,
+        )
+    if dataset.attrs.get("xlisa_result") == "array":
+        return next(iter(dataset.data_vars.values()))
     if dataset.attrs.get("xlisa_result", "cube") != "cube" or "lisa" not in dataset.data_vars:
         return dataset
     cube = dataset.set_coords([name for name in dataset.data_vars if name != "lisa"])["lisa"]

@@ -40,7 +40,9 @@ def _layout(dataset: xr.Dataset) -> Layout:
 def _rasters(dataset: xr.Dataset, layout: Layout) -> list[Hashable]:
     space = set(layout.space_dims)
     candidates = [*dataset.data_vars, *(name for name in BIN_LAYERS if name in dataset.coords)]
-    return [name for name in candidates if space <= set(dataset.variables[name].dims)]
+    return [
+        name for name in candidates if space <= set(dataset[name].dims) and dataset[name].dtype.kind in "iuf"
+    ]
 
 
 def select(dataset: xr.Dataset, chosen: bool) -> xr.Dataset:
@@ -48,7 +50,10 @@ def select(dataset: xr.Dataset, chosen: bool) -> xr.Dataset:
     layout = _layout(dataset)
     _transform(layout)
     rasters = _rasters(dataset, layout)
-    kept = rasters[:1] if not chosen and flag_names(dataset.variables[rasters[0]]) else rasters
+    is_classes = (
+        flag_names(dataset.variables[rasters[0]]) and dataset.attrs.get("xlisa_result") != "mann_kendall"
+    )
+    kept = rasters[:1] if is_classes and not chosen else rasters
     space = set(layout.space_dims)
     unfit = [
         n for n, v in dataset.variables.items() if n not in kept and (space <= set(v.dims) or v.size > 10**6)

@@ -1,0 +1,182 @@
+import numpy as np
+import pandas as pd
+import pymannkendall as pmk
+import pytest
+import xarray as xr
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
+
+import xlisa
+from tests.support import grid, no_compute, noise, small_blocks
+
+FIELDS = {
+    "s": "s",
+    "variance": "var_s",
+    "z_score": "z",
+    "p_value": "p",
+    "tau": "Tau",
+    "intercept": "intercept",
+}
+
+
+def series(values, times=None):
+    return grid(np.asarray(values, float)[:, None, None], times).isel(x=0, y=0, drop=True)
+
+
+@pytest.mark.parametrize("ties", [False, True])
+@pytest.mark.parametrize("steps", [7, 24, 41])
+@pytest.mark.parametrize(
+    ("options", "peer"),
+    [
+        ({}, pmk.original_test),
+        ({"method": "seasonal", "period": 4}, lambda x: pmk.seasonal_test(x, period=4)),
+        ({"method": "hamed_rao"}, pmk.hamed_rao_modification_test),
+        ({"method": "hamed_rao", "max_lag": 3}, lambda x: pmk.hamed_rao_modification_test(x, lag=3)),
+        ({"method": "yue_wang"}, lambda x: pmk.yue_wang_modification_test(x, lag=1)),
+        ({"method": "yue_wang", "max_lag": 5}, lambda x: pmk.yue_wang_modification_test(x, lag=5)),
+    ],
+)
+def test_each_method_equals_pymannkendall(options, peer, steps, ties):
+    values = np.random.default_rng(steps).normal(size=(steps, 4, 5)).cumsum(axis=0)
+    values = np.round(values) if ties else values
+    found = grid(values).stlisa.mann_kendall(**options)
+    for y, x in np.ndindex(4, 5):
+        with np.errstate(all="ignore"):
+            expected = peer(values[:, y, x])
+        if not expected.var_s > 1e-6:
+            assert found.variance[y, x] == pytest.approx(pmk.original_test(values[:, y, x]).var_s)
+            continue
+        for ours, theirs in FIELDS.items():
+            assert found[ours].values[y, x] == pytest.approx(getattr(expected, theirs), abs=1e-9), ours
+        assert found.slope.values[y, x] * options.get("period", 1) == pytest.approx(expected.slope, abs=1e-12)
+        assert found.trend.values[y, x] == {"increasing": 1, "decreasing": -1, "no trend": 0}[expected.trend]
+
+
+@settings(max_examples=120)
+@given(st.integers(0, 2**32), st.sampled_from([3, 4, 17, 40, 90, 530, 800]), st.sampled_from([0, 1, 9]))
+def test_gaps_and_uneven_steps_equal_all_pairs(seed, steps, digits):
+    rng = np.random.default_rng(seed)
+    times = np.cumsum(rng.integers(1, 4, steps))
+    values = np.round(rng.standard_t(2, steps) + rng.normal() * times / times[-1], digits)
+    values[3:][rng.random(steps - 3) < 0.02] = np.nan
+    found = series(values, times).stlisa.mann_kendall()
+    x, t = values[~np.isnan(values)], times[~np.isnan(values)]
+    i, j = np.triu_indices(len(x), 1)
+    slope = np.median((x[j] - x[i]) / (t[j] - t[i]))
+    assert found.s == np.sign(x[j] - x[i]).sum()
+    assert found.n_valid == len(x)
+    assert float(found.slope) == pytest.approx(slope, rel=1e-12)
+    assert float(found.intercept) == pytest.approx(np.median(x) - slope * np.median(t - times[0]), abs=1e-9)
+
+
+YEARS = [2000, 2001, 2005, 2010]
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        YEARS,
+        list(map(str, YEARS)),
+        pd.to_datetime([f"{year}-07-01" for year in YEARS]),
+        xr.date_range("2000", periods=11, freq="YS", calendar="360_day", use_cftime=True)[[0, 1, 5, 10]],
+    ],
+)
+@pytest.mark.parametrize("order", [[0, 1, 2, 3], [3, 2, 1, 0], [2, 0, 3, 1]])
+def test_the_slope_is_in_real_time_whatever_the_order(times, order):
+    found = series([0, 1, 5, 10], times).isel(time=order).stlisa.mann_kendall()
+    assert float(found.slope) == pytest.approx(1)
+    assert found.slope.units == "per year"
+
+
+def test_daily_steps_give_a_slope_a_year():
+    days = pd.date_range("2001-01-01", periods=50)
+    assert float(series(np.arange(50), days).stlisa.mann_kendall().slope) == pytest.approx(365.2425)
+
+
+def test_an_absent_month_does_not_shift_the_seasons():
+    months = pd.date_range("2000-01", periods=60, freq="MS")
+    whole = series(np.random.default_rng(0).normal(size=60) + 9 * (months.month > 6), months)
+    options = {"method": "seasonal", "period": 12}
+    absent = whole.drop_isel(time=20).stlisa.mann_kendall(**options)
+    xr.testing.assert_allclose(absent, whole.where(whole.time != months[20]).stlisa.mann_kendall(**options))
+
+
+def test_short_and_constant_series():
+    values = np.full((5, 1, 4), np.nan)
+    values[:1, 0, 1], values[:2, 0, 2], values[:, 0, 3] = 1, [1, 2], 7
+    for method in ("original", "hamed_rao", "yue_wang"):
+        found = grid(values).stlisa.mann_kendall(method=method).isel(y=0)
+        assert found.n_valid.values.tolist() == [0, 1, 2, 5]
+        assert found.trend.values.tolist() == [-128, -128, -128, 0]
+        np.testing.assert_array_equal(found.p_value, [np.nan, np.nan, np.nan, 1])
+        assert (found.s[3], found.slope[3]) == (0, 0)
+
+
+def test_a_negative_hamed_rao_variance_falls_back_to_the_original():
+    panel = noise(12, 20, 20)
+    with np.errstate(invalid="ignore"):
+        peer = np.apply_along_axis(lambda x: pmk.hamed_rao_modification_test(x).var_s, 0, panel.values)
+    assert (peer < 0).any()
+    found = panel.stlisa.mann_kendall(method="hamed_rao").variance.values
+    np.testing.assert_allclose(found[peer < 0], 12 * 11 * 29 / 18)
+
+
+@pytest.mark.parametrize("chunks", [{"time": 1}, {"x": 3, "y": 2}, {"time": 5, "y": 4}])
+@pytest.mark.parametrize("method", ["mann_kendall", "change_points"])
+def test_lazy_input_equals_numpy(chunks, method):
+    panel = noise(12, 9, 8) + xr.DataArray(np.arange(12) / 3, dims="time")
+    with small_blocks(60, band_bytes=1500), no_compute():
+        lazy = getattr(panel.chunk(chunks).stlisa, method)(correction="fdr", alpha=0.2)
+    expected = getattr(panel.stlisa, method)(correction="fdr", alpha=0.2)
+    assert expected.critical_p > 0
+    xr.testing.assert_identical(lazy.compute(), expected)
+
+
+def test_the_correction_runs_over_the_map():
+    panel = noise(15, 12, 12) + xr.DataArray(np.arange(15) / 8, dims="time")
+    found = panel.stlisa.mann_kendall(correction="fdr", slope=False)
+    adjusted = stats.false_discovery_control(found.p_value.values.ravel())
+    np.testing.assert_array_equal(found.trend.values.ravel() != 0, adjusted <= 0.05)
+    assert 0 < (found.trend != 0).sum() < (found.p_value <= 0.05).sum()
+    assert "slope" not in found
+
+
+def test_a_cube_is_tested_on_its_layer_and_not_outside_a_cut():
+    cube = noise(8, 6, 6).stlisa.moran(seed=0)
+    found = cube.where(cube.x > 1).stlisa.mann_kendall(layer="lag")
+    assert (found.trend[:, :2] == -128).all()
+    np.testing.assert_array_equal(found.slope[:, 2:], xlisa.mann_kendall(cube.lag).slope[:, 2:])
+    assert "strength of association" in cube.stlisa.mann_kendall().trend.long_name
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"method": "hamed"}, "hamed_rao"),
+        ({"method": "seasonal"}, "period"),
+        ({"period": 12}, "seasonal"),
+        ({"max_lag": 2}, "yue_wang"),
+        ({"layer": "lag"}, "plain panel"),
+        ({"method": "seasonal", "period": 40}, "period=40"),
+    ],
+)
+def test_options_that_would_be_ignored_are_refused(options, message):
+    with pytest.raises(xlisa.XlisaError, match=message):
+        noise(6, 2, 2).stlisa.mann_kendall(**options)
+
+
+def test_pettitt_equals_its_definition():
+    values = np.round(np.random.default_rng(0).normal(size=(30, 3, 4)), 1)
+    values[17:, 0] += 3
+    values[[4, 20], :, 1] = np.nan
+    found = grid(values).stlisa.change_points()
+    for y, x in np.ndindex(3, 4):
+        steps = np.flatnonzero(~np.isnan(values[:, y, x]))
+        v, n = values[steps, y, x], len(steps)
+        u = np.abs([np.sign(np.subtract.outer(v[:t], v[t:])).sum() for t in range(1, n)])
+        split, place = u.argmax() + 1, found.isel(y=y, x=x)
+        assert (place.statistic, place.step, place.time) == (u.max(), steps[split], 2000 + steps[split])
+        assert float(place.p_value) == pytest.approx(min(1, 2 * np.exp(-6 * u.max() ** 2 / (n**3 + n**2))))
+        assert float(place["shift"]) == pytest.approx(v[split:].mean() - v[:split].mean())
+    assert (found.change[0] == 1).all()

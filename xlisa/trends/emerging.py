@@ -1,0 +1,173 @@
+"""Emerging hot spots: each place's history of Gi* classes, and the trend in its z-scores."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+
+import numpy as np
+import xarray as xr
+
+from xlisa.benchmark import Benchmark
+from xlisa.chunked.places import map_places
+from xlisa.cube.classes import as_codes, flag_attrs, is_cube
+from xlisa.cube.layers import bare_layer
+from xlisa.errors import check_probability, warn
+from xlisa.kernels.jit import kernel
+from xlisa.local.getis_ord import getis_ord
+from xlisa.panel.layout import find_layout
+from xlisa.trends.histories import cube_of, with_cube
+from xlisa.trends.mann_kendall import TrendTest, trend_test
+from xlisa.trends.series import NO_DATA, join_maps, require_steps
+from xlisa.weights.base import Weights
+
+_NEW, _CONSECUTIVE, _INTENSIFYING, _PERSISTENT, _DIMINISHING, _SPORADIC, _OSCILLATING, _HISTORICAL = range(
+    1, 9
+)
+_KINDS = (
+    "new",
+    "consecutive",
+    "intensifying",
+    "persistent",
+    "diminishing",
+    "sporadic",
+    "oscillating",
+    "historical",
+)
+PATTERNS = {
+    0: "no pattern",
+    **{code: f"{kind} hot spot" for code, kind in enumerate(_KINDS, start=1)},
+    **{-code: f"{kind} cold spot" for code, kind in enumerate(_KINDS, start=1)},
+    NO_DATA: "no data",
+}
+FEWEST_STEPS, _ADVISED_STEPS = 4, 10
+_HOT, _COLD = 1, 2
+_ARCGIS = {"benchmark": "pooled", "permutations": 0, "alpha": 0.10, "correction": "fdr"}
+
+
+@kernel
+def _patterns(classes: np.ndarray, trend: np.ndarray, pattern: np.ndarray, counts: np.ndarray) -> None:
+    """Write each place's pattern, and its tested, hot and cold steps as the rows of `counts`."""
+    places = classes.shape[1]
+    last, run = np.zeros(places, np.int8), np.zeros(places, np.int32)
+    for step in range(classes.shape[0]):
+        for i in range(places):
+            code = classes[step, i]
+            run[i] = run[i] if code < 0 else (run[i] + 1 if code == last[i] else 1)
+            last[i] = last[i] if code < 0 else code
+        for i in range(places):
+            counts[0, i] += classes[step, i] >= 0
+            counts[_HOT, i] += classes[step, i] == _HOT
+            counts[_COLD, i] += classes[step, i] == _COLD
+    for i in range(places):
+        kind = _HOT if counts[_HOT, i] > counts[_COLD, i] else _COLD
+        lasting = 10 * counts[kind, i] >= 9 * counts[0, i]
+        kind = kind if lasting else last[i]
+        sign = 1 if kind == _HOT else -1
+        if counts[0, i] < FEWEST_STEPS:
+            pattern[i] = NO_DATA
+        elif lasting:
+            pattern[i] = sign * (_HISTORICAL if last[i] != kind else _PERSISTENT - sign * trend[i])
+        elif kind == 0:
+            pattern[i] = 0
+        elif counts[_HOT + _COLD - kind, i]:
+            pattern[i] = sign * _OSCILLATING
+        elif run[i] == counts[kind, i]:
+            pattern[i] = sign * (_NEW if run[i] == 1 else _CONSECUTIVE)
+        else:
+            pattern[i] = sign * _SPORADIC
+
+
+def _histories(classes: np.ndarray, z: np.ndarray, test: TrendTest) -> dict[str, np.ndarray]:
+    z[classes < 0] = np.nan
+    found = test(z)
+    trend = np.where(found["p_value"] <= test.alpha, np.sign(found["z_score"]), 0).astype(np.int8)
+    pattern, counts = np.empty(len(trend), np.int8), np.zeros((3, len(trend)), np.int32)
+    _patterns(classes, trend, pattern, counts)
+    tested = np.where(counts[0] > 0, counts[0], np.nan)
+    return {
+        "pattern": pattern,
+        "hot_share": counts[_HOT] / tested,
+        "cold_share": counts[_COLD] / tested,
+        "trend_z": found["z_score"].copy(),
+        "trend_p": found["p_value"].copy(),
+        "n_valid": counts[0].copy(),
+    }
+
+
+def emerging_hotspots(
+    data: xr.DataArray,
+    *,
+    weights: Weights | str | None = None,
+    benchmark: Benchmark | None = None,
+    permutations: int | None = None,
+    alternative: str | None = None,
+    alpha: float | None = None,
+    correction: str | None = None,
+    correction_scope: str | None = None,
+    null: str | None = None,
+    seed: int | None = None,
+    trend_alpha: float = 0.10,
+    trend_method: str = "original",
+    period: int | None = None,
+    max_lag: int | None = None,
+    time_dim: Hashable | None = None,
+    x_dim: Hashable | None = None,
+    y_dim: Hashable | None = None,
+) -> xr.Dataset:
+    """Sort each place into one of ArcGIS's 17 emerging hot spot patterns.
+
+    On a panel this runs Gi* first, with the options of `getis_ord`. Those left out are ArcGIS's:
+    `benchmark="pooled"`, `permutations=0`, `alpha=0.10` and `correction="fdr"` over the cube, and queen
+    weights. Weights that say nothing of time get the full prism over the present and one past step;
+    `across_time(0)` asks for none. A Gi* cube keeps its classes, unless `alpha` or a correction is given.
+
+    Where 90% or more of a place's tested steps are hot, it is historical if the last is not hot, else
+    intensifying, diminishing or persistent by the trend in z. Below 90% the last must be hot: it is
+    oscillating if it was ever cold, else new or consecutive if the closing run is all of its hot steps,
+    else sporadic. Cold spots mirror this. The trend is `mann_kendall` with `trend_method`, `period` and
+    `max_lag`, at `trend_alpha`.
+
+    Returns
+    -------
+    A Dataset: `pattern` (0 none, 1 to 8 hot, -1 to -8 cold, -128 no data: fewer than four tested steps),
+    `hot_share`, `cold_share`, `trend_z`, `trend_p`, `n_valid`, and the cube as `lisa`.
+    """
+    given = dict(locals())
+    for name in ("data", "trend_alpha", "trend_method", "period", "max_lag"):
+        del given[name]
+    layout = find_layout(data, time_dim=time_dim, x_dim=x_dim, y_dim=y_dim)
+    require_steps(layout, FEWEST_STEPS, "An emerging hot spot analysis")
+    trend_alpha = check_probability("trend_alpha", trend_alpha)
+    checked = (trend_method, period, max_lag, trend_alpha)
+    trend_test(layout, *checked, single=True, with_slope=False, option="trend_method")
+    if layout.shape[0] < _ADVISED_STEPS:
+        warn(
+            f"With {layout.shape[0]} steps the trend test has little power, and no place can be historical. "
+            f"Use {_ADVISED_STEPS} or more where you can."
+        )
+    if is_cube(data):
+        given |= {
+            name: None for name in ("time_dim", "x_dim", "y_dim") if given[name] == data.attrs.get(name)
+        }
+    layout = find_layout(cube_of(data, getis_ord, _ARCGIS, given))
+    # Equal sums of neighbours must give equal z, whatever order they were added in.
+    test = trend_test(layout, *checked, single=True, with_slope=False)
+    classes, z = (
+        as_codes(layout.source.variable),
+        bare_layer(layout.source, "z_score", purpose="emerging_hotspots"),
+    )
+    dtypes = dict.fromkeys(("hot_share", "cold_share", "trend_z", "trend_p"), np.float64)
+    dtypes |= {"pattern": np.int8, "n_valid": np.int32}
+    members = zip(layout.split(classes), layout.split(z), strict=True)
+    found = [map_places(_histories, arrays, dtypes, test) for arrays in members]
+    described = {
+        "pattern": {"long_name": "emerging hot spot pattern", **flag_attrs(PATTERNS, nodata=NO_DATA)},
+        "hot_share": "share of the tested steps that are hot",
+        "cold_share": "share of the tested steps that are cold",
+        "trend_z": "Mann-Kendall z-score of the Gi* z-scores",
+        "trend_p": "two-sided p-value of the trend",
+        "n_valid": "number of steps with a test",
+    }
+    options = {"trend_alpha": trend_alpha, "trend_method": trend_method, "period": period, "max_lag": max_lag}
+    options = {name: value for name, value in options.items() if value is not None}
+    return with_cube(layout, "emerging_hotspots", join_maps(layout, found, described), options)

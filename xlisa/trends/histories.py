@@ -1,0 +1,56 @@
+"""The space-time cube behind the methods that sum up each place's classes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import xarray as xr
+
+from xlisa.cube.build import build_dataset
+from xlisa.cube.classes import family_of, is_cube
+from xlisa.errors import XlisaError
+from xlisa.local.reclassify import reclassify
+from xlisa.panel.layout import Layout
+from xlisa.weights.base import as_weights, time_links
+
+_OF_THE_RULE = ("alpha", "correction", "correction_scope")
+
+
+def cube_of(
+    data: xr.DataArray,
+    statistic: Callable[..., xr.DataArray],
+    defaults: Mapping[str, Any],
+    given: Mapping[str, Any],
+) -> xr.DataArray:
+    """Analyse a panel with the `defaults` less what was `given`, or take a cube as it is or reclassified."""
+    given = {name: value for name, value in given.items() if value is not None}
+    if not is_cube(data):
+        options = {**defaults, **given}
+        weights = as_weights(options.pop("weights", "queen"))
+        if time_links(weights) is None:
+            weights = weights.across_time(1, scheme="full", direction="past")
+        return statistic(data, weights=weights, **options)
+    if family_of(data) != statistic.__name__:
+        raise XlisaError(
+            f"This needs a {statistic.__name__} cube or a panel, and this is a {family_of(data)} cube. "
+            f"Make one with panel.stlisa.{statistic.__name__}()."
+        )
+    if fixed := [name for name in given if name not in _OF_THE_RULE]:
+        raise XlisaError(
+            f"{', '.join(fixed)} cannot be changed on a cube, which is analysed already. Give the panel."
+        )
+    return reclassify(data, **given) if given else data
+
+
+def with_cube(
+    layout: Layout, result: str, variables: Mapping[str, xr.Variable], options: Mapping[str, Any]
+) -> xr.Dataset:
+    """The result's Dataset, with the cube that it sums up as `lisa`."""
+    cube = layout.source
+    kept = ("weights", "benchmark", "permutations", "alternative", *_OF_THE_RULE, "seed", "variable")
+    dataset = build_dataset(
+        layout, result, variables, {**{k: cube.attrs[k] for k in kept if k in cube.attrs}, **options}
+    )
+    # Building from bare variables spares xarray's comparison of coordinates, which would compute them.
+    return xr.Dataset({**dataset.data_vars.variables, "lisa": cube.variable}, cube.coords, dataset.attrs)
