@@ -1,40 +1,86 @@
-"""One colour for each class, the same in every map, page and GeoTIFF."""
+"""One colour for each class, the same in every map, page and GeoTIFF.
+
+The classes that share a legend differ in lightness as well as hue, so that they stay apart for readers
+who are colour-blind. The tests simulate that.
+"""
 
 from __future__ import annotations
 
-COLOURS = {
-    "no data": "#ffffff",
-    "undefined": "#4d4d4d",
-    "not significant": "#e0e0e0",
-    "high-high": "#ca0020",
-    "low-low": "#0558a0",
-    "low-high": "#82c0e0",
-    "high-low": "#f4a560",
-    "other positive": "#82c0e0",
-    "negative": "#f4a560",
-    "hot": "#ca0020",
-    "cold": "#0558a0",
+import colorsys
+
+_RED, _BLUE, _PALE_BLUE, _PALE_ORANGE, _GREY = "#ca0020", "#0558a0", "#82c0e0", "#f4a560", "#e0e0e0"
+
+# Hot patterns are warm and cold ones cool; on both sides the intensifying one is the darkest.
+_PATTERNS = {
+    "new": ("#f9c00c", "#58d5ff"),
+    "consecutive": ("#ff4c00", "#017fff"),
+    "intensifying": ("#370000", "#02073e"),
+    "persistent": ("#bb3724", "#102da8"),
+    "diminishing": ("#ff9482", "#93a7df"),
+    "sporadic": ("#ffd594", "#925ebf"),
+    "oscillating": ("#742900", "#4b285d"),
+    "historical": ("#b38074", "#4a6a73"),
+}
+_FINDINGS = {
+    "high-high": _RED,
+    "low-low": _BLUE,
+    "low-high": _PALE_BLUE,
+    "high-low": _PALE_ORANGE,
+    "other positive": _PALE_BLUE,
+    "negative": _PALE_ORANGE,
+    "hot": _RED,
+    "cold": _BLUE,
     "heterogeneous": "#d95f02",
     "homogeneous": "#5e3c99",
+    "hot 99": "#a50f15",
+    "hot 95": "#e8603c",
+    "hot 90": "#fbb48f",
+    "cold 90": "#94c4e8",
+    "cold 95": "#3f8fc5",
+    "cold 99": "#08408b",
+    "increasing": _RED,
+    "decreasing": _BLUE,
+    **{f"{name} hot spot": hot for name, (hot, _) in _PATTERNS.items()},
+    **{f"{name} cold spot": cold for name, (_, cold) in _PATTERNS.items()},
+    "only high-high": _RED,
+    "only low-low": _BLUE,
+    "only low-high": _PALE_BLUE,
+    "only high-low": _PALE_ORANGE,
+    "multiple types": "#3a1050",
+    "true": _RED,
 }
-_NO_FINDING = ("not significant", "undefined", "no data")
-_SPARE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#332288", "#882255")
+_NO_FINDING = {
+    **dict.fromkeys(("not significant", "no trend", "no pattern", "never significant", "false"), _GREY),
+    "undefined": "#1a1a1a",
+    "no data": "#ffffff",
+}
+COLOURS = _FINDINGS | _NO_FINDING
+"""By the class's name, in the order of legends."""
+
+_SPARE = (
+    *("#2c649b", "#e9950e", "#029568", "#bb84b4", "#47adfb", "#9d4000"),
+    *("#f3cf10", "#3424a2", "#6f1e55", "#073508", "#93d3a3", "#8f44f9"),
+)
+
+
+def _spare(code: int) -> str:
+    if 1 <= code <= len(_SPARE):
+        return _SPARE[code - 1]
+    # Steps of the golden ratio never come back to a hue, so two clusters do not share a colour.
+    rgb = colorsys.hls_to_rgb(code * 0.618034 % 1, (0.35, 0.55, 0.72)[code % 3], 0.75)
+    return "#" + "".join(f"{round(255 * part):02x}" for part in rgb)
 
 
 def colours_of(names: dict[int, str]) -> dict[int, str]:
     """The colour of each code. Classes without one of their own, such as clusters, go by their code."""
-    return {code: COLOURS.get(name, _SPARE[(code - 1) % len(_SPARE)]) for code, name in names.items()}
+    return {code: COLOURS.get(name) or _spare(code) for code, name in names.items()}
 
 
 def in_legend_order(names: dict[int, str]) -> dict[int, str]:
-    """The findings first, and then the classes that mean none."""
-    known = list(COLOURS)
-    last = [name for name in known if name in _NO_FINDING][::-1]
+    """The findings, then classes that go by their code, and last those that mean no finding."""
+    order = {name: rank for rank, name in enumerate(COLOURS)}
 
-    def rank(code: int) -> tuple[int, int]:
-        name = names[code]
-        if name in last:
-            return 2, last.index(name)
-        return (0, known.index(name)) if name in known else (1, code)
+    def rank(code: int) -> tuple[float, int]:
+        return order.get(names[code], len(_FINDINGS) - 0.5), code
 
     return {code: names[code] for code in sorted(names, key=rank)}

@@ -13,6 +13,13 @@ from xlisa.errors import require
 
 _HOMES = {
     "map": "maps",
+    "benchmarks": "comparison",
+    "significance": "p_values",
+    "space_time": "stack",
+    "scatter": "quadrants",
+    "shares": "class_shares",
+    "series": "curves",
+    "correlogram": "curves",
 }
 __all__ = list(_HOMES)
 

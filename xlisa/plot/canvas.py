@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -20,6 +20,8 @@ from xlisa.errors import XlisaError
 from xlisa.plot.text import plain
 
 INK, FAINT = "#333333", "#999999"
+LEGEND_LINE = 0.18
+"""The height of a legend's entry in inches."""
 Size = tuple[float, float]
 
 
@@ -108,7 +110,7 @@ def legend_beside(ax: Axes, handles: Sequence[Artist], title: str | None = None)
         title=title,
         loc="center left",
         bbox_to_anchor=(1.01, 0.5),
-        ncols=math.ceil(len(handles) / max(4, int(figure.get_figheight() / 0.21))),
+        ncols=math.ceil(len(handles) / max(4, int((figure.get_figheight() - 0.7) / LEGEND_LINE))),
         frameon=False,
         fontsize="small",
         title_fontsize="small",
@@ -120,6 +122,12 @@ def legend_beside(ax: Axes, handles: Sequence[Artist], title: str | None = None)
         width = legend.get_window_extent().width / ax.figure.bbox.width
         ax.set_position((box.x0, box.y0, max(box.width - width, box.width / 3), box.height))
     return legend
+
+
+def grow(figure: Figure, legend: Legend, direction: Literal["right", "down"]) -> None:
+    """Enlarge a new figure by its legend, so that the maps keep their size."""
+    width, height = legend.get_window_extent().size / figure.dpi + 0.1
+    figure.set_size_inches(figure.get_size_inches() + ((width, 0) if direction == "right" else (0, height)))
 
 
 def legend_below(figure: Figure, handles: Sequence[Artist], title: str | None = None) -> Legend:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,6 +44,17 @@ def selection(array: xr.DataArray, without: tuple[Hashable, ...] = ()) -> str:
         elif is_time or name in array.dims:
             words += titles_of(name, coordinate.values.ravel(), is_time=is_time)
     return ", ".join(words)
+
+
+def only_one(array: xr.DataArray, dims: Sequence[Hashable]) -> dict[Hashable, int]:
+    """The index of dimensions that a plot has no place for, and that must so be of length one."""
+    for dim in dims:
+        if array.sizes[dim] > 1:
+            raise XlisaError(
+                f"There are {array.sizes[dim]:,} values along {dim!r}, and this plot shows one. "
+                f"Pick it, for example with .isel({dim}=0)."
+            )
+    return dict.fromkeys(dims, 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,8 +145,16 @@ class Sheet:
         return [ax for ax in self.axes.flat if ax is not None]
 
 
-def sheet_of(facets: Facets, ground: Ground, ax: Axes | None, figsize: Size | None, key: Size) -> Sheet:
-    """Framed and titled axes. `key` is the room that the legend or colour bar takes beside and below."""
+def sheet_of(
+    facets: Facets,
+    ground: Ground,
+    ax: Axes | None,
+    figsize: Size | None,
+    *,
+    beside: float = 0,
+    tall: float = 2.4,
+) -> Sheet:
+    """Framed and titled axes. A new figure has inches `beside` for a colour bar, and is at least `tall`."""
     count, shape = len(facets.positions), float(np.clip(ground.shape, 0.15, 3))
     columns = facets.columns or _best_columns(count, shape)
     rows = math.ceil(count / columns)
@@ -149,8 +168,11 @@ def sheet_of(facets: Facets, ground: Ground, ax: Axes | None, figsize: Size | No
     else:
         width = min(5.6, 4.4 / shape) if count == 1 else min(3.2, 2.5 / shape, max(1.3, 10 / columns))
         titled = 1 if facets.row_titles else rows
-        spare = (0.6 + 0.3 * bool(facets.row_titles) + 0.1 * columns + key[0], 0.4 + 0.27 * titled + key[1])
-        default = (max(4, width * columns + spare[0]), max(2.4, (width * shape + 0.06) * rows + spare[1]))
+        spare = (0.6 + 0.3 * bool(facets.row_titles) + 0.1 * columns + beside, 0.4 + 0.27 * titled)
+        default = (
+            max(3 if count == 1 else 4.5, width * columns + spare[0]),
+            max(tall, (width * shape + 0.06) * rows + spare[1]),
+        )
         figure = new_figure(figsize, default, "compressed")
         width = min(
             (figure.get_figwidth() - spare[0]) / columns, (figure.get_figheight() - spare[1]) / rows / shape

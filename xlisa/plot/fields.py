@@ -46,8 +46,10 @@ def _field(array: xr.DataArray, attrs: Mapping[Any, Any], classes: xr.Variable |
     if not names:
         return Field(array, quantity(array.name, array.attrs), classes=classes)
     label = quantity(array.name, array.attrs).removeprefix("class of ")
-    rule = "" if array.name in ("category", "confidence") else rule_of(attrs)
-    return Field(array, f"{label}, {rule}" if rule else label, names, classes)
+    rule = "" if array.name == "category" else rule_of(attrs)
+    known = is_cube(array) and "benchmark" in attrs and "benchmark" not in array.coords
+    lines = (label, f"benchmark: {attrs['benchmark']}" if known else "", rule)
+    return Field(array, "\n".join(filter(None, lines)), names, classes)
 
 
 def field_of(data: xr.DataArray | xr.Dataset, variable: str | None) -> Field:
@@ -69,7 +71,10 @@ def field_of(data: xr.DataArray | xr.Dataset, variable: str | None) -> Field:
             f"variable={variable!r} picks from a Dataset or from a cube's layers, and this is a plain "
             "DataArray. Leave it out."
         )
-    check_choice("variable", variable, [name for name in BIN_LAYERS if name in data.coords])
+    if check_choice("variable", variable, BIN_LAYERS) not in data.coords:
+        raise XlisaError(
+            f"This cube does not hold the layer {variable!r}. Use one that was computed with it."
+        )
     return _field(data[variable], data.attrs, data.variable)
 
 

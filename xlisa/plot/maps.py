@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Colormap, Normalize
 
 from xlisa.errors import XlisaError, check_flag, check_integer
-from xlisa.plot.canvas import Drawing, Size, figure_of, legend_below, legend_beside
+from xlisa.plot.canvas import LEGEND_LINE, Drawing, Size, figure_of, grow, legend_below, legend_beside
 from xlisa.plot.facets import Facets, facets_of, selection, sheet_of
 from xlisa.plot.fields import field_of, read
 from xlisa.plot.ground import Ground, ground_of
@@ -41,16 +41,13 @@ def draw_maps(
     legend, alone = check_flag("legend", legend), len(facets.positions) == 1
     if title is None:
         title = selection(facets.layout.source, (*facets.layout.space_dims, *facets.spread))
-    label = "; ".join(words for words in (label, ground.note) if words)
-    room: Size = (1.0, 0.0)
-    if isinstance(paint, ClassPaint):
-        names = paint.palette.names.values()
-        room = (
-            (0.7 + 0.07 * max(16, *(len(name) for name in names)), 0)
-            if alone
-            else (0, 0.5 + len(names) // 8 * 0.25)
-        )
-    sheet = sheet_of(facets, ground, ax, figsize, room if legend else (0, 0))
+    label = "\n".join(filter(None, (label, ground.note)))
+    beside, tall = 0.0, 2.4
+    if legend and isinstance(paint, ValuePaint):
+        beside = 1.0
+    elif legend and alone and isinstance(paint, ClassPaint):
+        tall = max(tall, 0.9 + LEGEND_LINE * min(len(paint.palette.names), 20))
+    sheet = sheet_of(facets, ground, ax, figsize, beside=beside, tall=tall)
     first, figure = sheet.used[0], figure_of(sheet.used[0])
     artists: list[Any] = []
     for one, values in zip(sheet.used, paint.maps, strict=True):
@@ -71,9 +68,13 @@ def draw_maps(
         )
         return Drawing(figure, sheet.axes, artists, colorbar=bar)
     if alone:
-        key = legend_beside(first, paint.palette.handles(), plain(label, room[0]))
+        key = legend_beside(first, paint.palette.handles(), plain(label, 2.1))
     else:
-        key = legend_below(figure, paint.palette.handles(), plain(label, figure.get_figwidth()))
+        key = legend_below(
+            figure, paint.palette.handles(), plain(label.replace("\n", ", "), figure.get_figwidth())
+        )
+    if ax is None and figsize is None:
+        grow(figure, key, "right" if alone else "down")
     return Drawing(figure, sheet.axes, artists, key)
 
 

@@ -33,15 +33,17 @@ class _Fitting(Locator):
         return []
 
 
-def round_ticks(axis: Axis, label: Callable[[float], str], *, degrees: bool = False) -> None:
+def round_ticks(
+    axis: Axis, label: Callable[[float], str], *, degrees: bool = False, margin: float = 0.06
+) -> None:
     """Ticks at round numbers, away from the ends, where they would meet those of the next map."""
 
     def offers(low: float, high: float) -> Any:
         steps = [1, 1.5, 3, 6, 9, 10] if degrees and high - low > 70 else [1, 2, 5, 10]
-        margin = 0.06 * (high - low)
+        edge = margin * (high - low)
         for bins in (6, 5, 4, 3, 2, 1):
             ticks = MaxNLocator(bins, steps=steps, min_n_ticks=1).tick_values(low, high)
-            yield [tick for tick in ticks if low + margin <= tick <= high - margin]
+            yield [tick for tick in ticks if low + edge <= tick <= high - edge]
 
     axis.set_major_locator(_Fitting(offers, label))
     axis.set_major_formatter(FuncFormatter(lambda value, _: label(value)))

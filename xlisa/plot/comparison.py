@@ -1,0 +1,85 @@
+"""Tao & Chen's grid of maps: the values above their classes under each benchmark."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import xarray as xr
+from matplotlib.colors import Colormap, Normalize
+
+from xlisa.cube.classes import is_cube
+from xlisa.errors import XlisaError
+from xlisa.local.anchor import compare_benchmarks
+from xlisa.panel.layout import find_layout
+from xlisa.plot.canvas import Drawing, Size, figure_of, grow, legend_below
+from xlisa.plot.facets import Facets, only_one, sheet_of
+from xlisa.plot.fields import field_of, read
+from xlisa.plot.maps import MAX_CELLS, ground_for
+from xlisa.plot.paints import ClassPaint, Colors, Scale, ValuePaint
+from xlisa.plot.steps import pick_steps
+from xlisa.plot.text import plain, quantity, rule_of
+
+_MEANINGS = {"own": "own step", "first": "first step", "previous": "previous step"}
+
+
+def benchmarks(
+    data: xr.DataArray,
+    *,
+    times: Iterable[Any] | None = None,
+    colors: Colors = None,
+    cmap: str | Colormap | None = None,
+    vmin: float | None = None,
+    vmax: float | None = None,
+    norm: Normalize | None = None,
+    robust: bool = True,
+    max_cells: int = MAX_CELLS,
+    figsize: Size | None = None,
+    **options: Any,
+) -> Drawing:
+    """A column for each of some steps: the values on top, and beneath them a row for each benchmark.
+
+    `data` is a cube from `compare_benchmarks`, any other cube, or a panel. A panel is analysed whole,
+    with `options` for `compare_benchmarks`, before the steps are picked. `times` names the steps; by
+    default four run from the first to the last. The other options are those of `map`.
+    """
+    scale = Scale(cmap, vmin, vmax, None, norm, robust)
+    if is_cube(data) and options:
+        raise XlisaError(
+            f"{list(options)} are not options of this plot, and a cube is already analysed. Leave them out, "
+            "or plot the panel to pass them to compare_benchmarks."
+        )
+    cube = data if is_cube(data) else compare_benchmarks(data, **options)
+    layout = find_layout(cube)
+    steps = pick_steps(layout, times, 4)
+    rest = only_one(cube, [dim for dim in layout.extra_dims if dim != "benchmark"])
+    named = cube["benchmark"].values.ravel() if "benchmark" in cube.coords else [cube.attrs.get("benchmark")]
+    rows: list[dict[Hashable, int]] = [
+        {"benchmark": row} if "benchmark" in cube.dims else {} for row in range(len(named))
+    ]
+    positions = [rest | row | step for row in (rows[0], *rows) for step, _ in steps]
+    row_titles = ["values", *(f"benchmark:\n{_MEANINGS.get(name, name)}" for name in map(str, named))]
+    facets = Facets(layout, positions, [title for _, title in steps], row_titles, len(steps), ())
+    ground, classes, values = ground_for(facets, max_cells), field_of(cube, None), field_of(cube, "observed")
+    maps = read([(values if n < len(steps) else classes, at) for n, at in enumerate(positions)], ground)
+    above, below = (
+        ValuePaint(maps[: len(steps)], scale),
+        ClassPaint(maps[len(steps) :], classes.names, colors),
+    )
+
+    sheet = sheet_of(facets, ground, None, figsize, beside=0.8)
+    painted = [(one, paint.style) for paint in (above, below) for one in paint.maps]
+    artists: list[Any] = []
+    for ax, (one, style) in zip(sheet.used, painted, strict=True):
+        artists += ground.draw(ax, one, style)
+        ground.frame(ax)
+    label = str(cube.attrs.get("variable", "value")) if cube is data else quantity(data.name, data.attrs)
+    if cube.attrs["statistic"] == "differential_moran":
+        label = f"change in {label}"
+    bar = above.bar(list(sheet.axes[0]), label, sheet.height, aspect=sheet.height / 0.11, pad=0.015)
+    figure = figure_of(sheet.used[0])
+    words = [classes.label.partition("\n")[0], rule_of(cube.attrs), ground.note]
+    legend = legend_below(figure, below.palette.handles(), plain(", ".join(filter(None, words))))
+    if figsize is None:
+        grow(figure, legend, "down")
+    return Drawing(figure, sheet.axes, artists, legend, bar)

@@ -1,0 +1,76 @@
+"""The significance map."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+
+import matplotlib as mpl
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from xlisa.cube.classes import class_names, family_of
+from xlisa.errors import XlisaError, check_probability
+from xlisa.plot.canvas import Drawing, Size
+from xlisa.plot.facets import facets_of
+from xlisa.plot.fields import field_of, read
+from xlisa.plot.maps import MAX_CELLS, draw_maps, ground_for
+from xlisa.plot.paints import ClassPaint, Colors
+
+_LEVELS = (0.05, 0.01, 0.001, 0.0001)
+
+
+def _levels(cube: xr.DataArray, levels: Iterable[float] | None) -> list[float]:
+    """Falling thresholds, from the cube's alpha."""
+    alpha = float(cube.attrs["alpha"])
+    if levels is None:
+        # A level that the permutations cannot reach would read as a finding that none got there.
+        draws, tails = (
+            int(cube.attrs.get("permutations", 0)),
+            1 + (cube.attrs.get("alternative") == "two-sided"),
+        )
+        levels = [level for level in _LEVELS if level < alpha and (not draws or level >= tails / (draws + 1))]
+    if isinstance(levels, str) or not np.iterable(levels):
+        raise XlisaError(f"levels={levels!r} is not a list. Give p-values, as in [0.01, 0.001].")
+    chosen = sorted({alpha, *(check_probability("levels", level) for level in levels)}, reverse=True)
+    if chosen[0] > alpha:
+        raise XlisaError(
+            f"levels= holds {chosen[0]:g}, and the cube calls nothing above {alpha:g} significant. "
+            f"Call .stlisa.reclassify(alpha={chosen[0]:g}) first."
+        )
+    return chosen
+
+
+def significance(
+    cube: xr.DataArray,
+    *,
+    levels: Iterable[float] | None = None,
+    col: Hashable | None = None,
+    row: Hashable | None = None,
+    col_wrap: int | None = None,
+    colors: Colors = None,
+    title: str | None = None,
+    legend: bool = True,
+    max_cells: int = MAX_CELLS,
+    ax: Axes | None = None,
+    figsize: Size | None = None,
+) -> Drawing:
+    """Map how small the p-value of each significant bin is.
+
+    The bins in colour are exactly those that `map` colours, so a correction holds here too. `levels`
+    are the thresholds below the cube's alpha. The other options are those of `map`.
+    """
+    names = {code: name for code, name in class_names(family_of(cube)).items() if code <= 0}
+    classes, p_values = field_of(cube, None), field_of(cube, "p_value")
+    thresholds, facets = _levels(cube, levels), facets_of(cube, row, col, col_wrap)
+    ground = ground_for(facets, max_cells)
+    found = read([(field, at) for at in facets.positions for field in (classes, p_values)], ground)
+    maps = []
+    for codes, p in zip(found[::2], found[1::2], strict=True):
+        # The levels are rounded as p was, or a float32 0.001 would not be at most 0.001.
+        passed = sum(p <= p.dtype.type(level) for level in thresholds[1:])
+        maps.append(np.where(codes > 0, 1 + passed, codes))
+    names |= {code: f"p ≤ {np.format_float_positional(level)}" for code, level in enumerate(thresholds, 1)}
+    greens = mpl.colormaps["YlGn"](np.linspace(0.45, 1, len(thresholds)))
+    paint = ClassPaint(maps, names, colors, dict(enumerate(map(tuple, greens), 1)))
+    return draw_maps(facets, ground, paint, classes.label, title=title, legend=legend, ax=ax, figsize=figsize)
