@@ -7,6 +7,7 @@ import esda
 import numpy as np
 import pytest
 import xarray as xr
+from dask.callbacks import Callback
 from hypothesis import given
 from hypothesis import strategies as st
 from libpysal.weights import WSP
@@ -151,6 +152,17 @@ def test_a_large_step_is_summed_in_pieces_and_tested_analytically():
     xr.testing.assert_identical(
         xlisa.global_moran(panel.chunk(300), weights="rook", row_standardize=False).compute(), result
     )
+
+
+def test_few_chunks_of_one_huge_step_are_held_at_once():
+    held = []
+
+    def count_chunks(key, result, graph, state, worker):
+        held.append(sum(getattr(value, "shape", ())[-2:] == (10, 10) for value in state["cache"].values()))
+
+    with dask.config.set({"xlisa.block-bins": 100}), Callback(posttask=count_chunks):
+        xlisa.global_moran(noise(160, 160).chunk(10) * 2).compute(scheduler="synchronous")
+    assert 0 < max(held) <= 256 / 8
 
 
 def test_g_keeps_its_precision_where_the_textbook_variance_cancels():
