@@ -78,7 +78,17 @@ class _ArrayAccessor(_Accessor):
     local_outliers = _Forward()
     confidence_bins = _Forward()
 
+    sequence_types = _Forward()
+    trajectory = _Forward()
+    transitions = _Forward()
+    frequent_patterns = _Forward()
+    cluster_sequences = _Forward()
+    crosstab = _Forward()
+
 
 @xr.register_dataset_accessor("stlisa")
 class _DatasetAccessor(_Accessor):
     """The methods of a result that is a Dataset."""
+
+    recut = _Forward()
+    crosstab = _Forward()

@@ -1,0 +1,144 @@
+"""A categorical map, such as clusters or land use, laid over the places of a cube."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xlisa.cube.classes import NO_DATA, flag_names
+from xlisa.errors import XlisaError
+from xlisa.panel.layout import Array, Layout
+
+MOST_CATEGORIES = 10_000
+_REGRID = "Put it on the same places first, for example with .rio.reproject_match() or .reindex_like()."
+
+
+def _matching(name: str, dim: Hashable, wanted: pd.Index, held: pd.Index) -> np.ndarray:
+    """The position in `held` of each of the `wanted` labels."""
+    found = np.full(len(wanted), -1)
+    if held.is_unique and wanted.dtype.kind in "iuf" and held.dtype.kind in "iuf":
+        order, values = held.argsort(), wanted.to_numpy(np.float64)
+        # Files of one grid differ in the last digits of their coordinates.
+        gaps = np.diff(np.unique(values))
+        slack = 0.01 * gaps.min() if len(gaps) else 1e-7 * abs(values[0])
+        slack = slack if "f" in (wanted.dtype.kind, held.dtype.kind) else 0
+        found = held[order].astype(np.float64).get_indexer(values, method="nearest", tolerance=slack)
+        found = np.where(found < 0, -1, order[found])
+    elif held.is_unique:
+        found = held.get_indexer(wanted)
+    if (found < 0).any():
+        raise XlisaError(f"{name} does not hold {dim}={wanted[found < 0][0]} exactly once. {_REGRID}")
+    return found
+
+
+def _aligned(name: str, values: xr.DataArray, layout: Layout) -> xr.Variable:
+    """The bare map, on the layout's places and in their order."""
+    space = layout.space_dims
+    values = values.squeeze([dim for dim in values.dims if dim not in space and values.sizes[dim] == 1])
+    if set(values.dims) != set(space):
+        raise XlisaError(
+            f"{name} has the dimensions {list(values.dims)}, and the places lie along {list(space)}. "
+            "Select one map, and rename its dimensions to match."
+        )
+    crs = Layout(values, None, space).crs
+    if crs is not None and layout.crs is not None and not crs.equals(layout.crs, ignore_axis_order=True):
+        raise XlisaError(f"{name} is in {crs.name!r}, and the places are in {layout.crs.name!r}. {_REGRID}")
+    variable = values.variable
+    for dim in space:
+        wanted, held = layout.source.get_index(dim), values.get_index(dim)
+        if dim not in values.coords or dim not in layout.source.coords:
+            if len(held) != len(wanted):
+                raise XlisaError(f"{name} has {len(held)} places along {dim!r}, not {len(wanted)}. {_REGRID}")
+        elif not held.equals(wanted):
+            backwards = held[::-1].equals(wanted)
+            variable = variable[
+                {dim: slice(None, None, -1) if backwards else _matching(name, dim, wanted, held)}
+            ]
+    return variable
+
+
+def _blanks(values: xr.DataArray) -> tuple[Any, ...]:
+    """The values that stand for no category."""
+    names = flag_names(values)
+    declared = [
+        item
+        for source in (values.attrs, values.encoding)
+        for key in ("_FillValue", "missing_value", "nodata", "nodatavals")
+        for item in np.ravel(source.get(key, ())).tolist()
+        if pd.notna(item)
+    ]
+    if values.dtype.kind == "f":
+        # The attribute is often a double, and the values its rounding to their own type.
+        largest = float(np.finfo(values.dtype).max)
+        declared = [float(values.dtype.type(np.clip(float(item), -largest, largest))) for item in declared]
+    if not declared and NO_DATA not in names:
+        declared = [NO_DATA]
+    return ("", *declared, *(code for code, name in names.items() if name in ("no data", "undefined")))
+
+
+@dataclass(frozen=True, eq=False)
+class Categories:
+    """How to read the blocks of one map. It travels to the workers, so it does not hold the map."""
+
+    name: str
+    blanks: tuple[Any, ...]
+    declared: tuple[int, ...]  # the codes that the map's flags name, whether or not they occur
+
+    def read(self, block: np.ndarray) -> tuple[np.ndarray, list[Any]]:
+        """Each place's position among the block's categories, or -1; and those categories."""
+        positions, found = pd.factorize(block.astype(block.dtype.newbyteorder("="), copy=False).ravel())
+        kept = np.array([item not in self.blanks for item in found.tolist()], bool)
+        renumbered = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)
+        self.check_count(int(kept.sum()))
+        return renumbered[positions], [self._label(item) for item in found[kept].tolist()]
+
+    def check_count(self, count: int) -> None:
+        if count > MOST_CATEGORIES:
+            raise XlisaError(
+                f"{self.name} holds more than {MOST_CATEGORIES:,} categories, which is the limit. "
+                "Gather them into broader ones."
+            )
+
+    def _label(self, item: Any) -> Any:
+        if not isinstance(item, float):
+            return item
+        if not item.is_integer():
+            raise XlisaError(
+                f"{self.name} holds {item}, and categories are whole numbers or text. "
+                "Cut continuous values into bands first, for example with numpy.digitize."
+            )
+        return int(item)
+
+
+def in_order(labels: Any) -> list[Any]:
+    """Distinct categories, ascending, with numbers before text."""
+    return sorted(set(labels), key=lambda label: (isinstance(label, str), label))
+
+
+def cluster_map(clusters: Any, name: str) -> xr.DataArray:
+    """A map that was given as itself, or as the result of a clustering."""
+    if isinstance(clusters, xr.Dataset) and "cluster" in clusters.data_vars:
+        return clusters["cluster"]
+    if not isinstance(clusters, xr.DataArray):
+        raise XlisaError(
+            f"{name} is a {type(clusters).__name__} with no map of clusters. "
+            "Give the result of cluster_sequences, or one map as a DataArray."
+        )
+    return clusters
+
+
+def read_map(name: str, values: Any, layout: Layout) -> tuple[Array, Categories]:
+    """A map as a plain array of (1, rows, columns) on the layout's places, and the way to read it."""
+    values = cluster_map(values, name)
+    if values.dtype.kind not in "biufOUT":
+        raise XlisaError(f"{name} holds {values.dtype} values. Categories are whole numbers or text.")
+    blanks = _blanks(values)
+    array = layout.split(_aligned(name, values, layout), "places")[0][None]
+    if array.dtype.kind in "OT" and hasattr(array, "compute"):
+        array = array.compute()
+    return array, Categories(name, blanks, tuple(code for code in flag_names(values) if code not in blanks))

@@ -1,0 +1,76 @@
+"""The distance between two sequences."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xlisa.cube.classes import is_cube
+from xlisa.errors import XlisaError, check_choice
+from xlisa.kernels.linkage import FEATURES
+from xlisa.kernels.sequences import GAP
+from xlisa.sequences.labels import read_classes
+from xlisa.sequences.reading import sequence_family, to_symbols
+
+_COSTS = {"improved": 1 - FEATURES @ FEATURES.T, "hamming": 1 - np.eye(len(FEATURES), dtype=int)}
+
+
+def _symbols(name: str, sequence: Any) -> np.ndarray:
+    if is_cube(sequence):
+        sequence_family(sequence)
+    if isinstance(sequence, str):
+        # A hyphen joins the labels of a pattern, but it is also the sign of a code.
+        sequence = re.sub(r",|(?<=[A-Z])-(?=[A-Z])", " ", sequence).split()
+    values = np.asarray(sequence, dtype=object)
+    if values.ndim != 1 or not values.size:
+        raise XlisaError(
+            f"{name} has the shape {values.shape}, and a sequence is one class for each step. "
+            'Give a list such as ["HH", "NS"] or [1, 0], or one place of a cube.'
+        )
+    return to_symbols(read_classes(values))
+
+
+def _in_step_with(a: xr.DataArray, b: xr.DataArray) -> xr.DataArray:
+    """`b` in the order of `a`, where both label the same steps."""
+    first, second = a.get_index(a.dims[0]), b.get_index(b.dims[0])
+    labelled = a.dims[0] in a.coords and b.dims[0] in b.coords
+    if labelled and first.is_unique and set(first) == set(second) and len(first) == len(second):
+        return b[second.get_indexer(first)]
+    return b
+
+
+def sequence_distance(a: Any, b: Any, *, metric: str = "improved") -> float:
+    """The mean cost of a step between two sequences of equal length.
+
+    Under Yu et al.'s improved Hamming distance a step costs 0 for the same class, 2 for opposites (HH and
+    LL, HL and LH) and 1 otherwise. A gap (no data or undefined) costs 1 against any class, and a step that
+    is a gap in both is left out. The distance is NaN where no step has a class in both.
+
+    Parameters
+    ----------
+    a, b
+        Class labels or codes, as a list, a text such as "HH NS LL", or one place of a cube. Steps are
+        paired by position, or by label for two DataArrays that hold the same steps.
+    metric
+        "improved", or "hamming", under which every mismatch costs 1.
+
+    Examples
+    --------
+    >>> sequence_distance("HH HL LL LH NS", "LL LH NS HL HH")
+    1.6
+    """
+    costs = _COSTS[check_choice("metric", metric, _COSTS)]
+    if all(isinstance(sequence, xr.DataArray) and sequence.ndim == 1 for sequence in (a, b)):
+        b = _in_step_with(a, b)
+    first, second = _symbols("a", a), _symbols("b", b)
+    if len(first) != len(second):
+        raise XlisaError(
+            f"The sequences have {len(first)} and {len(second)} steps, and are compared step by step. "
+            "Cut them to the same steps."
+        )
+    if not ((first != GAP) & (second != GAP)).any():
+        return float("nan")
+    return float(costs[first, second][(first != GAP) | (second != GAP)].mean())

@@ -1,0 +1,78 @@
+"""The leaves of the tree: the distinct sequences, or tight groups of them, and each place's leaf."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from xlisa.chunked.places import map_places, reduce_places
+from xlisa.chunked.runner import is_lazy
+from xlisa.cube.classes import NO_DATA
+from xlisa.kernels.sequences import distinct, nearest, pack, spread_centres, unpack
+from xlisa.panel.layout import Array
+from xlisa.sequences.reading import to_symbols
+from xlisa.sequences.survey import Admission, Survey
+from xlisa.sequences.tree import Tally, tally
+
+_MOST_GROUPS, _FEWEST_GROUPS = 4096, 1024
+_GROUP_BINS = 2**20
+_HELD_BYTES = 2**27
+
+
+def held(array: Array) -> Array:
+    """The array in memory if it is small, so that several passes need not each compute it."""
+    return array.compute() if is_lazy(array) and array.nbytes <= _HELD_BYTES else array
+
+
+def pick_centres(found: Survey) -> np.ndarray:
+    """The sequences to gather groups round: at random, but favouring the common and the far apart."""
+    count = min(max(_GROUP_BINS // len(found.compared), _FEWEST_GROUPS), _MOST_GROUPS, len(found.words))
+    return found.words[np.sort(spread_centres(found.words, 1 / found.ranks, count))]
+
+
+def _assign(
+    history: np.ndarray, admission: Admission, centres: np.ndarray, exact: bool
+) -> dict[str, np.ndarray]:
+    admitted, words = admission.read(history)
+    leaves = np.full(len(admitted), NO_DATA, np.int32)
+    if exact:
+        leaves[admitted] = distinct(np.concatenate([centres, words]))[1][len(centres) :]
+    else:
+        firsts, positions = distinct(words)
+        leaves[admitted] = nearest(words[firsts], centres)[positions]
+    return {"leaf": leaves}
+
+
+def leaf_map(codes: Array, admission: Admission, centres: np.ndarray, *, exact: bool) -> Array:
+    """Each place's nearest centre. With `exact`, every sequence is known to be a centre itself."""
+    return held(map_places(_assign, [codes], {"leaf": np.int32}, admission, centres, exact)["leaf"])
+
+
+class _Places(NamedTuple):
+    """A block's sequences. They stay packed until they are merged: a tally can outweigh its block."""
+
+    words: np.ndarray
+    leaves: np.ndarray
+
+
+def _gather(history: np.ndarray, leaves: np.ndarray) -> _Places:
+    admitted = leaves[0] >= 0
+    return _Places(pack(to_symbols(history))[admitted], leaves[0, admitted])
+
+
+def _add(parts: list[_Places | Tally], groups: int, steps: int) -> Tally:
+    total = Tally.empty(groups, steps)
+    for part in parts:
+        if isinstance(part, _Places):
+            tally(unpack(part.words, steps), part.leaves, np.ones(len(part.leaves), np.int64), total)
+        else:
+            for summed, counts in zip(total, part, strict=True):
+                summed += counts
+    return total
+
+
+def tally_leaves(codes: Array, leaves: Array, groups: int) -> Tally:
+    """Count the classes and the patterns of all the places in each leaf."""
+    return reduce_places(_gather, [codes, leaves[None]], partial(_add, groups=groups, steps=len(codes)))

@@ -1,0 +1,60 @@
+"""How often one class follows another."""
+
+from __future__ import annotations
+
+import numpy as np
+import xarray as xr
+
+from xlisa.chunked.places import reduce_places
+from xlisa.cube.build import build_dataset
+from xlisa.errors import XlisaError
+from xlisa.kernels.sequences import GAP
+from xlisa.sequences.reading import Sequences, to_symbols
+
+_PAIR = ("from_class", "to_class")
+_NAMES = ("counts", "probability", "step_counts", "step_probability", *_PAIR)
+
+
+def _count_moves(history: np.ndarray, classes: int) -> np.ndarray:
+    symbols, width = to_symbols(history, classes), GAP + 1
+    moves = symbols[:-1] * np.uint8(width) + symbols[1:]
+    counts = np.array([np.bincount(step, minlength=width**2) for step in moves])
+    return counts.reshape(-1, width, width)[:, :classes, :classes]
+
+
+def row_shares(counts: np.ndarray) -> np.ndarray:
+    """Counts as shares of their sum along the last axis; NaN where that is zero."""
+    totals = counts.sum(axis=-1, keepdims=True)
+    return counts / np.where(totals > 0, totals, np.nan)
+
+
+def transitions(cube: xr.DataArray) -> xr.Dataset:
+    """Count the moves between classes from each step to the next. A lazy cube is computed.
+
+    A move into or out of a step that is no data or undefined is not counted. Every class is kept, and the
+    probabilities from one that never occurs are NaN.
+
+    Returns
+    -------
+    counts, probability
+        Over `from_class` and `to_class`, for all steps together.
+    step_counts, step_probability
+        The same for each step but the first, of the move into that step.
+    """
+    sequences = Sequences.of(cube, "transitions", reserved=_NAMES)
+    layout, labels = sequences.layout, list(sequences.labels)
+    if layout.shape[0] < 2:
+        raise XlisaError("This cube has one step, and a transition takes two. Give it a longer cube.")
+    steps = reduce_places(_count_moves, [sequences.only("transitions")], sum, len(labels))
+    counts, by_step = steps.sum(axis=0), (layout.time_dim, *_PAIR)
+    variables = {
+        "counts": xr.Variable(_PAIR, counts, {"long_name": "number of transitions"}),
+        "probability": xr.Variable(_PAIR, row_shares(counts), {"long_name": "transition probability"}),
+        "step_counts": xr.Variable(by_step, steps, {"long_name": "number of transitions into the step"}),
+        "step_probability": xr.Variable(
+            by_step, row_shares(steps), {"long_name": "transition probability into the step"}
+        ),
+    }
+    result = build_dataset(layout, "transitions", {}, {"family": sequences.family}, "steps")
+    result = result.drop_dims(layout.time_dim, errors="ignore").assign(variables)
+    return result.assign_coords({**sequences.time_coords(1), **dict.fromkeys(_PAIR, labels)})
