@@ -114,7 +114,7 @@ def from_points(
         data, filled = _reduce(pieces, statistic, shape)
     if study_area != "all":
         data[:, ~(filled.any(axis=0) if area is None else area)] = np.nan
-    _warn_of_a_gap(filled.any(axis=1), edges)
+    _warn_of_a_gap(filled, edges)
 
     template = target.template
     name = "count" if value is None else opened.column(value, "value")
@@ -157,7 +157,7 @@ def _inside(events: Events, target: Target, area: np.ndarray | None, scratch: An
         inside.add([each[keep] for each in (places.astype(np.float64), y, *rest)])
     if not inside.sizes:
         raise XlisaError(
-            f"None of the {sum(events.sizes):,} events falls inside like=. Check x= and y=, and that crs= and "
+            f"None of the {sum(events.sizes):,} events falls inside like=. Check x=, y=, and that crs= and "
             "the CRS of like= are both declared and right."
         )
     return inside
@@ -172,8 +172,9 @@ def _edges(
     if (len(edges) - 1) * target.template.size > MAX_BINS:
         places = " x ".join(f"{size:,}" for size in target.template.shape)
         raise XlisaError(
-            f"{len(edges) - 1:,} steps from {span(first, last)} on {places} places make more than {MAX_BINS:,} "
-            f"bins. {target.extent and target.extent + '. '}Look for a stray date or coordinate, or give a longer step= or larger cells."
+            f"{len(edges) - 1:,} steps from {span(first, last)} on {places} places make more than "
+            f"{MAX_BINS:,} bins. {target.extent and target.extent + '. '}Look for a stray date or place, "
+            "or give a longer step= or larger cells."
         )
     return edges
 
@@ -182,8 +183,13 @@ def _bins(
     events: Events, target: Target | None, edges: np.ndarray, closed: str, n_places: int
 ) -> Iterator[list[np.ndarray]]:
     """Each piece's flat bins, and its values if any. With no target, x is the place already."""
+    # Steps are whole numbers of one unit, such as the day, so a table replaces a search for each event.
+    lengths = np.diff(edges.view(np.int64))
+    unit = np.gcd.reduce(lengths)
+    step_of = np.repeat(np.arange(len(lengths)), lengths // unit)
+    start = edges.view(np.int64)[0] + (closed == "right")
     for x, y, times, *values in events:
-        steps = np.searchsorted(edges.view(np.int64), times, side="right" if closed == "left" else "left") - 1
+        steps = step_of[(times - start) // unit]
         yield [steps * n_places + (x.astype(np.int64) if target is None else target.locate(x, y)), *values]
 
 
@@ -211,14 +217,15 @@ def _reduce(
     return data.reshape(shape), filled.reshape(shape)
 
 
-def _warn_of_a_gap(busy: np.ndarray, edges: np.ndarray) -> None:
-    steps = np.flatnonzero(busy)
+def _warn_of_a_gap(filled: np.ndarray, edges: np.ndarray) -> None:
+    steps = np.flatnonzero(filled.any(axis=1))
     gaps = np.diff(steps, append=steps[-1] + 1) - 1
-    if gaps.max() > max(10, len(busy) / 2):
+    if gaps.max() > max(10, len(filled) / 2):
         start = steps[gaps.argmax()] + 1
         warn(
-            f"{gaps.max():,} of the {len(busy):,} steps, from {span(edges[start], edges[start + gaps.max()])}, "
-            "hold no event at all. If a stray date has stretched the panel, drop its row: empty steps bias trends."
+            f"{gaps.max():,} of the {len(filled):,} steps hold no event at all, from "
+            f"{span(edges[start], edges[start + gaps.max()])}. Empty steps bias trends, so if a stray date "
+            "has stretched the panel, drop its row."
         )
 
 

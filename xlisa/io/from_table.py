@@ -108,7 +108,7 @@ def _default_location(table: Table, time: str | None, value: Any) -> str | None:
     given = [value] if isinstance(value, str) or not isinstance(value, Iterable) else value
     taken = {time, *table.named(TIME_NAMES), *table.named([str(name).casefold() for name in given])}
     free = [name for name in table.columns if name not in taken]
-    sample = next(table.pieces(free, ()))
+    sample = next(table.pieces(free, {}))
     words = [name for name in free if not holds_numbers(sample[name]) and sample[name].ne("").any()]
     codes = [name for name in free[:1] if not re.search(r"\d{4}", name) and (value is not None or free[1:])]
     candidates = words or codes
@@ -166,6 +166,10 @@ def panel_of_places(
     places, labels = pd.factorize(rows[keep])
     labels = pd.Index(labels.to_numpy(np.int64) if labels.dtype.name == "Int64" else labels)
     _warn_of_odd_labels(labels)
+    if table.separator and time is None and np.isnan(numbers[:, keep][:, -1]).all():
+        warn(
+            f"The last row, {listed(labels[-1:])}, has no values. If it is a note and not a place, delete it."
+        )
     data, times = spread(
         numbers[:, keep], values.times, stamps, places, len(labels), lambda i: listed([labels[i]])
     )
@@ -191,6 +195,4 @@ def _warn_of_odd_labels(labels: pd.Index) -> None:
         warn(f"The place {listed(labels[totals])} looks like a summary of the others. If so, drop its rows.")
     if not folded.is_unique:
         twins = listed(labels[folded.duplicated(keep=False)])
-        warn(
-            f"The places {twins} differ only in letter case, and are kept apart. If they are one, respell them."
-        )
+        warn(f"The places {twins} differ only in letter case, and are kept apart. Respell any that are one.")

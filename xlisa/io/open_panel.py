@@ -11,11 +11,13 @@ import xarray as xr
 
 from xlisa.errors import XlisaError
 from xlisa.io.from_table import panel_of_places
+from xlisa.io.open_cube import open_cube
 from xlisa.io.rasters.chunks import auto_chunks, rechunk
 from xlisa.io.rasters.datasets import open_dataset, read_variable
 from xlisa.io.rasters.geotiff import read_geotiff
 from xlisa.io.rasters.stack import stack
 from xlisa.io.sources import RASTERS, Source, find_sources, reading
+from xlisa.io.store.encoding import with_shapes
 from xlisa.io.tables.cells import holds_cells, panel_of_cells
 from xlisa.io.tables.stamps import StampReader
 from xlisa.io.tables.table import Spelling, table_of_file
@@ -93,10 +95,12 @@ def _read(source: Source, variable: str | None, relabel: bool) -> xr.DataArray:
             return _saved_layer(source, variable)
         return _name_bands(array, source, variable, relabel)
     dataset = open_dataset(source, decode_times=not relabel)
-    if any("xlisa_format" in each.attrs for each in (dataset, *dataset.variables.values())):
+    if any(
+        "xlisa_format" in attrs for attrs in (dataset.attrs, *(v.attrs for v in dataset.variables.values()))
+    ):
         dataset.close()
         return _saved_layer(source, variable)
-    return dated_bands(read_variable(dataset, variable, source))
+    return dated_bands(read_variable(with_shapes(dataset), variable, source))
 
 
 def _name_bands(array: xr.DataArray, source: Source, variable: str | None, relabel: bool) -> xr.DataArray:
@@ -118,9 +122,7 @@ def _saved_layer(source: Source, variable: str | None) -> xr.DataArray:
     refusal = f"{source} is a saved xlisa result, not a panel. Open it with xlisa.open_cube"
     if variable is None:
         raise XlisaError(f"{refusal}, or name one of its layers with variable=.")
-    from xlisa.io.open_cube import open_cube
-
-    result: Any = open_cube(source.url, storage_options=source.options and dict(source.options))
+    result = open_cube(source.url, storage_options=source.options)
     stored = {**result.coords.variables, **getattr(result, "data_vars", {})}
     widest = max(each.ndim for each in stored.values())
     layers = [

@@ -58,8 +58,8 @@ def _check_degrees(events: Events, owner: str) -> None:
     for axis, name, limit in ((1, "latitude", 90), (0, "longitude", 360)):
         if abs(worst := max(events.extent(axis), key=abs)) > limit:
             raise XlisaError(
-                f"{owner} has the {name} {worst:g}, which is not on the globe. Correct that row; or, if x and "
-                "y are swapped or are not degrees, correct x=, y= or crs=."
+                f"{owner} has the {name} {worst:g}, which is not on the globe. Correct that row; or, if "
+                "x and y are swapped or are not degrees, correct x=, y= or crs=."
             )
 
 
@@ -67,7 +67,7 @@ def _point_coordinates(table: Table) -> np.ndarray:
     shapes = table.shapes
     if others := set(shapes.geom_type[~shapes.is_empty].dropna()) - {"Point"}:
         raise XlisaError(
-            f"Events are points, and {table.name} holds a {others.pop()}. Convert the shapes with .explode() or "
+            f"Events are points, and {table.name} holds a {others.pop()}. Convert it with .explode() or "
             ".representative_point(), or name columns with x= and y=."
         )
     return np.stack([shapes.x, shapes.y])
@@ -98,7 +98,12 @@ def read_events(
     numeric += [] if value is None else [table.column(value, "value")]
     numbers, stamps = table.numbers(list(dict.fromkeys(numeric))), table.stamps(time)
     events, start = Events(scratch, crs, 3 + (value is not None)), 0
-    for piece in table.pieces(list(dict.fromkeys([*numeric, time])), set(numeric) - {time}):
+    if time in numeric:
+        raise XlisaError(
+            f"The column {time!r} cannot be both the time and a number. Check x=, y= and value=."
+        )
+    hints = {**dict.fromkeys(numeric, "number"), time: "time"}
+    for piece in table.pieces(list(hints), hints):
         arrays = [
             numbers.read(piece[name], table.describe(name)).astype(float, copy=False) for name in numeric
         ]

@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import math
-import numbers
-import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import suppress
 from typing import IO
 
 import numpy as np
@@ -17,41 +15,23 @@ from xlisa.errors import XlisaError
 from xlisa.io.points.events import WGS84, Events
 from xlisa.io.points.targets import Target, projector, wrap
 from xlisa.io.tables.values import MAX_BINS
+from xlisa.weights.projection import TRUE_SCALE
+from xlisa.weights.radius import Radius, parse_radius
 
-_METRES = {
-    "m metre meter": 1.0,
-    "km kilometre kilometer": 1000.0,
-    "mi mile": 1609.344,
-    "ft foot feet": 0.3048,
-}
 _WORLD = pyproj.CRS.from_epsg(6933)
 _ON_EDGE = 1e-9
 """In cells. 0.3 / 0.1 is just under 3, and an event on an edge belongs to the cell that starts there."""
 
 
-@dataclass(frozen=True)
-class CellSize:
-    size: float
-    on_ground: bool
-
-
-def parse_cell_size(given: object) -> CellSize:
+def parse_cell_size(given: object) -> Radius:
     """A size from a number in the coordinates' units, or from text such as "500 m"."""
-    size, unit = math.nan, ""
-    if isinstance(given, numbers.Real) and not isinstance(given, bool):
-        size = float(given)
-    elif isinstance(given, str):
-        pattern = r"\s*((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?)\s*([a-z]*?)s?\s*"
-        if (match := re.fullmatch(pattern, given.lower())) and (match[2] or "s" not in given.lower()):
-            size, unit = float(match[1]), match[2]
-    if unit:
-        size *= next((metres for names, metres in _METRES.items() if unit in names.split()), math.nan)
-    if not 1e-12 < size < 1e12:
-        raise XlisaError(
-            f"cell_size={given!r:.60} cannot be used. Give a positive number in the coordinates' units, or a "
-            'distance on the ground in m, km, mi or ft, such as "500 m".'
-        )
-    return CellSize(size, bool(unit))
+    with suppress(XlisaError):
+        if (size := parse_radius(given)).unit != "cells":
+            return size
+    raise XlisaError(
+        f"cell_size={given!r:.60} cannot be used. Give a positive number in the coordinates' units, or a "
+        'distance on the ground in m, km, mi, ft or nmi, such as "500 m".'
+    )
 
 
 def _census(events: Events) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -80,7 +60,7 @@ def _ground_crs(events: Events) -> pyproj.CRS:
     if events.crs.is_projected:
         factors = pyproj.Proj(events.crs).get_factors(lon, lat)
         scales = np.array([factors.tissot_semimajor, factors.tissot_semiminor])
-        if np.abs(scales - 1).max() < 0.01:
+        if np.abs(scales - 1).max() <= TRUE_SCALE:
             return events.crs
     lon, lat = np.radians(lon), np.radians(lat)
     vectors = [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
@@ -97,10 +77,13 @@ def _extent(events: Events) -> str:
     return f"The events' x runs from {west:.8g} to {east:.8g} and their y from {south:.8g} to {north:.8g}"
 
 
-def _in_degrees(events: Events, size: float) -> Callable[..., tuple[np.ndarray, np.ndarray]]:
+def _in_degrees(events: Events, size: float) -> Callable[..., tuple[np.ndarray, np.ndarray]] | None:
     """Longitudes from -180, or from 0 if that keeps a region across the antimeridian together."""
     if size > 90:
         raise XlisaError(f'cell_size={size:g} is read in degrees. For metres, write cell_size="{size:g} m".')
+    west, east = events.extent(0)
+    if -180 <= west <= east < min(180, west + 180) and events.extent(1)[1] < 90:
+        return None
     spans = []
     for start in (-180, 0):
         ends = [f(wrap(x, start)) for x, *_ in events for f in (np.min, np.max)]
@@ -109,10 +92,10 @@ def _in_degrees(events: Events, size: float) -> Callable[..., tuple[np.ndarray, 
     return lambda x, y: (wrap(x, start), np.minimum(y, 90 - 1e-6 * size))
 
 
-def new_grid(events: Events, cell: CellSize, scratch: IO[bytes]) -> tuple[Target, Events]:
+def new_grid(events: Events, cell: Radius, scratch: IO[bytes]) -> tuple[Target, Events]:
     """A grid whose edges are multiples of the cell size, and the events in its coordinates."""
-    crs, size, move = events.crs, cell.size, None
-    if cell.on_ground:
+    crs, size, move = events.crs, cell.length, None
+    if cell.unit == "ground":
         crs = _ground_crs(events)
         size /= crs.axis_info[0].unit_conversion_factor
         move = None if crs is events.crs else projector(events.crs, crs)
@@ -132,8 +115,8 @@ def new_grid(events: Events, cell: CellSize, scratch: IO[bytes]) -> tuple[Target
         rows, columns = north - south + 1, east - west + 1
         if not rows * columns <= MAX_BINS or max(abs(west), abs(south)) > 2**50:
             raise XlisaError(
-                f"{_extent(events)}, which makes a grid of {rows:,.6g} x {columns:,.6g} cells, and the limit is "
-                f"{MAX_BINS:,} bins. Look for a stray coordinate, or give a larger cell_size= or like=."
+                f"{_extent(events)}, which makes a grid of {rows:,.6g} x {columns:,.6g} cells, and the "
+                f"limit is {MAX_BINS:,} bins. Look for a stray coordinate, or give larger cells or like=."
             )
     coords = {"y": (north + 0.5 - np.arange(rows)) * size, "x": (west + 0.5 + np.arange(columns)) * size}
     template = xr.DataArray(np.broadcast_to(0, (int(rows), int(columns))), coords, ("y", "x"))

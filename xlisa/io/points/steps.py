@@ -56,8 +56,8 @@ class Step:
         low, high = (int((t.astype(unit) - origin.astype(unit)).astype(int)) // length for t in (first, last))
         if high - low >= MAX_STEPS:
             raise XlisaError(
-                f"The events run from {span(first, last)}, which makes {high - low + 1:,} steps, and the limit "
-                f"is {MAX_STEPS:,}. Look for a stray date, or give a longer step=."
+                f"The events run from {span(first, last)}, which makes {high - low + 1:,} steps, and the "
+                f"limit is {MAX_STEPS:,}. Look for a stray date, or give a longer step=."
             )
         edges = self._edges(origin, np.arange(low - 1, high + 2))
         start, end = np.searchsorted(edges, np.array([first, last]), side="right")

@@ -23,7 +23,7 @@ def _axis(positions: np.ndarray, what: str) -> tuple[np.ndarray, float, float]:
     distinct, inverse = np.unique(positions, return_inverse=True)
     gaps = np.diff(distinct)
     # Centres that were computed row by row differ in their last digits.
-    real = gaps[gaps > 1e-9 * np.abs(distinct).max()]
+    real = gaps[gaps > 1e-9 * np.median(np.abs(positions))]
     if not real.size:
         return np.zeros(len(positions), np.int64), distinct[0], 1.0
     cells = np.append(0, np.cumsum(np.rint(gaps / real[real < 1.5 * real.min()].mean())))

@@ -78,7 +78,7 @@ def shape_of_each_place(shapes: Any, places: np.ndarray, labels: pd.Index) -> np
     chosen[places] = rows
     if not (same := shapely.equals_exact(rows, chosen[places])).all():
         raise XlisaError(
-            f"These places have different shapes in different rows: {listed(labels[np.unique(places[~same])])}."
+            f"These places change shape from row to row: {listed(labels[np.unique(places[~same])])}."
             " Pass one shape for each place with geometry=."
         )
     return chosen

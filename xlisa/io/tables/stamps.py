@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from xlisa.errors import XlisaError
+from xlisa.io.tables.fixed_stamps import read_fixed
 from xlisa.io.tables.numbers import tidy_text
 from xlisa.panel.dates import MONTH_NAME, MONTHS
 
@@ -34,7 +35,9 @@ _SPELLINGS = [_EITHER] + [
         rf"q(?P<quarter>[1-4])[- ]{_YEAR}",
     )
 ]
+_ISO = re.compile(r"\d{4}(-\d\d-\d\d|\d{4}(T|$)|$)", re.ASCII)
 _COMPACT = r"(?:1[6-9]|2[0-3])[0-9]{2}(?:0[1-9]|1[0-2])(?:[0-3][0-9])?"
+_NAT = np.datetime64("NaT", "us")
 _NUMBER = r"-?[0-9]{1,15}(?:\.[0-9]+)?"
 
 
@@ -87,15 +90,16 @@ class StampReader:
             column = column.dt.start_time
         if column.dtype.kind == "M":
             return _naive(column)
-        sample = column.iloc[:2000]
-        if column.dtype.kind == "O" and len(sample) == 2000 and sample.nunique() > 1900:
-            # Times to the second hardly repeat, so finding the distinct ones would only cost.
-            raw = column.to_numpy(object)
-            if pd.api.types.infer_dtype(raw) == "string":
-                return self._read(raw)
+        if len(column) and isinstance(column.iloc[0], bytes):
+            raw = column.to_numpy()
+            dates = read_fixed(raw, self._read) if self.time_format is None else np.full(len(raw), _NAT)
+            if (left := np.isnat(dates)).any():
+                decoded = [each.decode(errors="replace") for each in raw[left].tolist()]
+                dates[left] = self.dates(pd.Series(decoded, dtype=object))
+            return dates
         codes, distinct = pd.factorize(column)
         text = np.array([str(each).removesuffix(".0") for each in distinct], dtype=object)
-        return np.append(self._read(text), np.datetime64("NaT", "us"))[codes]
+        return np.append(self._read(text), _NAT)[codes]
 
     def _read(self, raw: np.ndarray) -> np.ndarray:
         dates = self._first_try(raw)
@@ -109,26 +113,16 @@ class StampReader:
         unread = np.isnat(dates[left])
         dates[left[unread]] = _parse(np.array([self._to_iso(t) for t in text[unread]], object), "ISO8601")
         if (bad := text[np.isnat(dates[left])]).size:
-            order = {
-                True: ", with the day first as in other rows",
-                False: ", with the month first as in other rows",
-            }
-            reason = order.get(self.day_first, "") if _EITHER.fullmatch(bad[0]) else ""  # type: ignore[arg-type]
+            reason = ""
+            if self.day_first is not None and _EITHER.fullmatch(bad[0]):
+                reason = f" with the {'day' if self.day_first else 'month'} first, as other rows have it"
             raise XlisaError(f"{self.what} holds {bad[0]!r:.60}, which is not a date{reason}. {self.remedy}")
         return dates
 
     def _first_try(self, text: np.ndarray) -> np.ndarray:
         if self.time_format is None:
-            dates = _parse(text, "ISO8601")
-            # pandas also takes "now" and "today", and reads the decimal year 2004.5 as May.
-            parsed = np.flatnonzero(~np.isnat(dates))
-            now = np.datetime64("now", "us")
-            months = dates[parsed].astype("M8[D]")
-            suspect = (months == dates[parsed]) | (np.abs(dates[parsed] - now) < np.timedelta64(2, "D"))
-            for i in parsed[suspect]:
-                if re.fullmatch(r"\s*(now|today|-.*|\d{4}\.\d+|\d{6})\s*", text[i]):
-                    dates[i] = np.datetime64("NaT")
-            return dates
+            # pandas alone would also take "now", and read the decimal year 2004.5 as May.
+            return _parse(np.where([_ISO.match(each) is not None for each in text], text, None), "ISO8601")
         try:
             if "%" in self.time_format:
                 return _parse(text, self.time_format)
@@ -140,7 +134,7 @@ class StampReader:
         match = next(filter(None, (pattern.fullmatch(text.lower()) for pattern in _SPELLINGS)), None)
         if match is None:
             # What the given format does not fit may still be in the one spelling that has no doubt.
-            return text if self.time_format and re.match(r"\d{4}-\d\d-\d\d", text) else None
+            return text if _ISO.match(text) else None
         parts = match.groupdict()
         month, day = int(parts.get("month", 1)), int(parts.get("day", 1))
         if match.re is _EITHER:

@@ -18,7 +18,9 @@ from xlisa.io.tables import text
 from xlisa.io.tables.numbers import NumberReader, tidy_text
 from xlisa.io.tables.stamps import StampReader
 
-Pieces = Callable[[Sequence[str], Collection[str]], Iterator[pd.DataFrame]]
+Pieces = Callable[[Sequence[str], Mapping[str, str]], Iterator[pd.DataFrame]]
+"""Gives the named columns. Hints say which of them hold a "number" or a "time"."""
+
 X_NAMES = ("x", "lon", "long", "lng", "longitude", "easting")
 Y_NAMES = ("y", "lat", "latitude", "northing")
 TIME_NAMES = ("time", "date", "datetime", "timestamp", "year", "month", "period")
@@ -72,19 +74,19 @@ class Table:
         return [column for column in self.columns if column.casefold() in names]
 
     def whole(self, columns: Sequence[str]) -> pd.DataFrame:
-        return pd.concat(self.pieces(list(dict.fromkeys(columns)), ()), ignore_index=True)
+        return pd.concat(self.pieces(list(dict.fromkeys(columns)), {}), ignore_index=True)
 
     def numbers(self, columns: Sequence[str]) -> NumberReader:
         """A reader that holds these columns to one decimal mark."""
 
         def everything() -> Iterator[pd.Series]:
-            return (piece[name] for piece in self.pieces(columns, ()) for name in columns)
+            return (piece[name] for piece in self.pieces(columns, {}) for name in columns)
 
         return NumberReader(self.spelling.decimal, everything, point_is_usual=self.separator != ";")
 
     def stamps(self, column: str) -> StampReader:
         def whole_column() -> Iterator[pd.Series]:
-            return (piece[column] for piece in self.pieces([column], ()))
+            return (piece[column] for piece in self.pieces([column], {}))
 
         return StampReader(self.describe(column), self.spelling.time_format, whole_column)
 
@@ -109,7 +111,7 @@ class Table:
     def check_decoded(self, cells: Collection[str]) -> None:
         if bad := next(filter(text.UNDECODED.search, cells), None):
             raise XlisaError(
-                f"{self.name} holds {bad.encode(errors='surrogateescape')!r}, which is not "
+                f"{self.name} holds '{bad}', which is not "
                 f'{self.spelling.encoding or "UTF-8"}. Name its encoding, such as encoding="cp1252".'
             )
 
@@ -133,16 +135,15 @@ def _of_frame(frame: pd.DataFrame, name: str, spelling: Spelling) -> Table:
     if isinstance(frame.columns, pd.MultiIndex):
         raise XlisaError(f"{name} has several rows of column names. Select or flatten them to one.")
     index, shapes = frame.index, None
-    if active := getattr(frame, "active_geometry_name", None):
-        if active in frame.columns:
-            shapes = frame.geometry.reset_index(drop=True)
-            frame = pd.DataFrame(frame).drop(columns=active)
+    if (active := getattr(frame, "active_geometry_name", None)) and active in frame.columns:
+        shapes = frame.geometry.reset_index(drop=True)
+        frame = pd.DataFrame(frame).drop(columns=active)
     levels = [level for level in index.names if level is not None and level not in frame.columns]
     frame = (frame.reset_index(levels) if levels else frame).reset_index(drop=True)
     columns = text.distinct_names([" ".join(str(column).split()) for column in frame.columns])
     frame = frame.set_axis(list(columns), axis=1)
 
-    def pieces(wanted: Sequence[str], numeric: Collection[str]) -> Iterator[pd.DataFrame]:
+    def pieces(wanted: Sequence[str], hints: Mapping[str, str]) -> Iterator[pd.DataFrame]:
         for start in range(0, len(frame), text.PIECE_ROWS):
             yield frame.iloc[start : start + text.PIECE_ROWS][list(wanted)]
 
@@ -162,7 +163,7 @@ def _of_parquet(source: Source, spelling: Spelling) -> Table:
         if not opened.metadata.num_rows:
             raise XlisaError(f"{source} has no rows. Check the export that made it.")
 
-    def pieces(wanted: Sequence[str], numeric: Collection[str]) -> Iterator[pd.DataFrame]:
+    def pieces(wanted: Sequence[str], hints: Mapping[str, str]) -> Iterator[pd.DataFrame]:
         with reading(source), source.fs.open(source.path, "rb") as file:
             for batch in parquet.ParquetFile(file).iter_batches(text.PIECE_ROWS, columns=list(wanted)):
                 yield batch.to_pandas(ignore_metadata=True)
@@ -194,10 +195,11 @@ def table_of_file(source: Source, spelling: Spelling) -> Table:
         return (_of_parquet if kind == "parquet" else _of_vector)(source, spelling)
     file = text.sniff(source, spelling.encoding)
 
-    def pieces(wanted: Sequence[str], numeric: Collection[str]) -> Iterator[pd.DataFrame]:
+    def pieces(wanted: Sequence[str], hints: Mapping[str, str]) -> Iterator[pd.DataFrame]:
         # Only where the decimal mark is surely a point can pandas be left to read the numbers.
+        numeric = [name for name, hint in hints.items() if hint == "number"]
         plain = spelling.decimal == "." or (spelling.decimal is None and file.points_are_decimal(numeric))
-        return file.pieces(wanted, numeric if plain else ())
+        return file.pieces(wanted, {name: hint for name, hint in hints.items() if plain or hint == "time"})
 
     return Table(str(source), file.columns, pieces, spelling, separator=file.separator)
 

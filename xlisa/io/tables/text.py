@@ -8,15 +8,17 @@ import io
 import re
 import warnings
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import IO
+from typing import IO, Any
 
+import numpy as np
 import pandas as pd
 
 from xlisa.errors import XlisaError
 from xlisa.io.sources import Source, reading
+from xlisa.io.tables.fixed_stamps import STAMP_BYTES
 from xlisa.io.tables.numbers import BLANKS, is_number, shown_mark
 
 PIECE_ROWS = 250_000
@@ -29,8 +31,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-UNDECODED = re.compile("[\udc80-\udcff]")
-"""Bytes that are not UTF-8. They are an error only in the cells that are used."""
+UNDECODED = re.compile(r"\\x[89a-f][0-9a-f]")
+"""What is left of bytes that the encoding lacks. They are an error only in the cells that are used."""
 
 
 @contextmanager
@@ -61,7 +63,7 @@ def _encoding(source: Source, given: str | None) -> str:
 @contextmanager
 def _text(source: Source, encoding: str) -> Iterator[IO[str]]:
     with _bytes(source) as file:
-        yield io.TextIOWrapper(file, encoding, errors="surrogateescape")
+        yield io.TextIOWrapper(file, encoding, errors="backslashreplace")
 
 
 def read_lines(source: Source) -> list[str]:
@@ -125,6 +127,7 @@ class TextFile:
     skip: int
     columns: tuple[str, ...]
     first_rows: Sequence[list[str]]
+    padded: bool
 
     def points_are_decimal(self, columns: Collection[str]) -> bool:
         """Whether the first rows show that 1.234 in these columns is not a thousand."""
@@ -132,14 +135,17 @@ class TextFile:
         mark = shown_mark(row[i] for row in self.first_rows for i in wanted if i < len(row))
         return mark == "." or (mark is None and self.separator != ";")
 
-    def pieces(self, columns: Sequence[str], numeric: Collection[str] = ()) -> Iterator[pd.DataFrame]:
-        """The rows, as text. Columns in `numeric` come as numbers where they are plainly written."""
+    def pieces(self, columns: Sequence[str], hints: Mapping[str, str]) -> Iterator[pd.DataFrame]:
+        """The rows, as text. Columns hinted as "number" or "time" may come in a quicker form."""
         width = len(self.columns)
         wanted = {self.columns.index(name): name for name in columns}
-        plain = {i for i, name in wanted.items() if name in numeric}
+        plain = {i for i, name in wanted.items() if hints.get(name) == "number"}
         # A spare column catches the rows that an unquoted separator has shifted. Unused columns are
         # cut to one byte rather than skipped, since pandas would then let long rows through.
-        types = {i: object if i in wanted else "S1" for i in range(width + 1) if i not in plain}
+        types: dict[int, Any] = {
+            i: object if i in wanted else "S1" for i in range(width + 1) if i not in plain
+        }
+        types |= {i: STAMP_BYTES for i, name in wanted.items() if hints.get(name) == "time"}
         with _text(self.source, self.encoding) as file:
             for _ in range(self.skip):
                 file.readline()
@@ -152,13 +158,12 @@ class TextFile:
                 dtype=types,
                 keep_default_na=False,
                 na_values={i: list(BLANKS) for i in plain},
-                skipinitialspace=True,
-                encoding_errors="surrogateescape",
+                skipinitialspace=self.padded,
                 chunksize=PIECE_ROWS,
                 low_memory=False,
             )
             while (piece := self._next(reader)) is not None:
-                if (extra := piece[width].to_numpy() != b"").any():
+                if (extra := np.asarray(piece[width], "S1").view(np.uint8) != 0).any():
                     raise self._ragged(f"row {piece.index[extra][0] + 1} below the header")
                 yield piece[list(wanted)].set_axis(list(wanted.values()), axis=1)
 
@@ -185,7 +190,10 @@ def sniff(source: Source, encoding: str | None = None) -> TextFile:
     with _text(source, encoding) as file:
         sample = file.read(_SAMPLE)
     if "\0" in sample:
-        raise XlisaError(f"{source} is not text, nor GeoTIFF, netCDF, Zarr, Parquet or a vector file.")
+        raise XlisaError(
+            f"{source} holds NUL bytes, so it is not text; nor is it GeoTIFF, netCDF, Zarr, "
+            "Parquet or a vector file. Export it again in one of those forms."
+        )
     lines = io.StringIO(sample).readlines()
     lines = (lines[:-1] if len(sample) == _SAMPLE else lines)[:300]
     separators: Sequence[str] = _SEPARATORS
@@ -211,8 +219,15 @@ def sniff(source: Source, encoding: str | None = None) -> TextFile:
         if _filled(header) != 3:
             raise XlisaError(f"Line {skip} of {source} holds only numbers. Add a header of column names.")
         skip, header = skip - 1, ["x", "y", "z", *header[3:]]
+    padded = f"{separator} " in sample
     return TextFile(
-        source, encoding, separator, skip, distinct_names(header), [row for _, row in records[position + 1 :]]
+        source,
+        encoding,
+        separator,
+        skip,
+        distinct_names(header),
+        [row for _, row in records[position + 1 :]],
+        padded,
     )
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from xlisa.errors import XlisaError
+from xlisa.errors import XlisaError, warn
 from xlisa.io.tables.numbers import NumberReader, is_number, tidy_text
 from xlisa.io.tables.stamps import StampReader
 from xlisa.io.tables.table import Table, listed
@@ -93,7 +93,7 @@ def choose_values(table: Table, value: Any, taken: Collection[str | None], *, lo
     groups = [] if long else [group for group in _dated_columns(free).values() if len(group) > 1]
     if len(groups) == 1:
         return _wide(groups[0], _header_times(table, groups[0]))
-    sample = next(table.pieces(free, ()))
+    sample = next(table.pieces(free, {}))
     numeric = [name for name in free if not name.startswith("(column ") and holds_numbers(sample[name])]
     if len(numeric) != 1:
         raise XlisaError(
@@ -150,7 +150,7 @@ def require_cells(missing: np.ndarray, numbers: np.ndarray, what: str) -> None:
     """Refuse a row that has a value but lacks the cell that would place it."""
     if (rows := np.flatnonzero(missing & ~np.isnan(numbers).all(axis=0))).size:
         raise XlisaError(
-            f"{what} is empty in {rows.size:,} rows that have values, first in row {rows[0] + 1} of the data. "
+            f"{what} is empty in {rows.size:,} rows that have values, first in data row {rows[0] + 1}. "
             "Fill it in, or drop those rows."
         )
 
@@ -164,4 +164,11 @@ def read_stamps(
         distinct = column.drop_duplicates()
         blank = blank | column.isin(distinct[tidy_text(distinct).isna()]).to_numpy()
     require_cells(blank, numbers, table.describe(str(column.name)))
-    return table.stamps(str(column.name)).labels(column[keep & ~blank]), keep & ~blank
+    stamps = table.stamps(str(column.name)).labels(column[keep & ~blank])
+    # As a spreadsheet's count of days, this range is the years 1954 to 2064.
+    if stamps.dtype.kind in "iuf" and 20_000 < stamps.min() <= stamps.max() < 60_000:
+        warn(
+            f"{table.describe(str(column.name))} holds numbers like {stamps[0]}, which stay numbers. "
+            "If they are a spreadsheet's dates, format them as dates and save it again."
+        )
+    return stamps, keep & ~blank

@@ -1,0 +1,77 @@
+"""Millions of time stamps of one width, read without making a Python string of each.
+
+Stamps to the second hardly repeat, but their days, their times of day and their endings do. So each
+of those parts is read once for each distinct value.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+STAMP_BYTES = np.dtype("S48")
+_PARTS = np.dtype(
+    {
+        "names": ["day", "day_end", "gap", "clock", "ending", "beyond"],
+        "formats": ["<u8", "<u2", "u1", "<u8", "<u8", "u1"],
+        "offsets": [0, 8, 10, 11, 19, 27],
+        "itemsize": STAMP_BYTES.itemsize,
+    }
+)
+_DAY = re.compile(rb"\d{4}([-/.])\d\d\1\d\d|\d\d([-/.])\d\d\2\d{4}")
+_ENDING = re.compile(rb"(\.\d{1,6})?(?:Z| ?(AM|PM)|([-+])([01]\d):?([0-5]\d))?")
+_SECOND, _HOUR = 10**6, 3600 * 10**6
+_NAT = np.datetime64("NaT", "us")
+
+
+def _days(parts: np.ndarray, read: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    starts, start_values = pd.factorize(parts["day"].copy())
+    codes, keys = pd.factorize((starts << 16) | parts["day_end"])
+    text = np.strings.add(start_values[keys >> 16].view("S8"), (keys & 0xFFFF).astype("<u2").view("S2"))
+    fits = np.array([_DAY.fullmatch(each) is not None for each in text], bool)
+    days = np.full(len(text), _NAT)
+    days[fits] = read(text[fits].astype(str).astype(object))
+    return days[codes]
+
+
+def _clocks(parts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Microseconds since midnight, and whether they were written as HH:MM:SS."""
+    characters = parts["clock"].copy().view(np.uint8).reshape(-1, 8).T.copy()
+    digits = characters[[0, 1, 3, 4, 6, 7]] - np.uint8(ord("0"))
+    hours, minutes, seconds = digits[::2] * np.uint8(10) + digits[1::2]
+    fits = (digits <= 9).all(axis=0) & (characters[[2, 5]] == ord(":")).all(axis=0)
+    fits &= (hours < 24) & (minutes < 60) & (seconds < 60)
+    return (hours * np.int32(3600) + minutes * np.int32(60) + seconds) * np.int64(_SECOND), fits
+
+
+def _ending(text: bytes) -> tuple[bool, int, bool]:
+    """Whether the ending is known, the microseconds that it adds, and whether the clock has 12 hours."""
+    if (match := _ENDING.fullmatch(text)) is None:
+        return False, 0, False
+    fraction, half, sign, hours, minutes = match.groups()
+    shift = round(float(fraction or 0) * _SECOND) + 12 * _HOUR * (half == b"PM")
+    if sign:
+        shift -= int(sign + b"1") * (int(hours) * 60 + int(minutes)) * 60 * _SECOND
+    return True, shift, half is not None
+
+
+def read_fixed(raw: np.ndarray, read_days: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    """The stamps that are a day of ten characters and perhaps HH:MM:SS. All others are NaT."""
+    parts = np.ascontiguousarray(raw, STAMP_BYTES).view(_PARTS)
+    days, gaps = _days(parts, read_days), parts["gap"].copy()
+    if not gaps.any():
+        return days
+    clocks, fits = _clocks(parts)
+    fits &= (gaps == ord("T")) | (gaps == ord(" "))
+    if (endings := parts["ending"].copy()).any():
+        codes, distinct = pd.factorize(endings)
+        known, shift, twelve = (
+            np.array(each)[codes] for each in zip(*map(_ending, distinct.view("S8")), strict=True)
+        )
+        fits &= known & (parts["beyond"] == 0) & ~(twelve & (clocks >= 13 * _HOUR))
+        clocks = np.where(twelve, clocks % (12 * _HOUR), clocks) + shift
+    stamps = days + clocks.view("m8[us]")
+    return stamps if fits.all() else np.where(fits, stamps, np.where(gaps == 0, days, _NAT))
