@@ -3,6 +3,7 @@ import warnings
 from fractions import Fraction
 
 import dask
+import dask.array as da
 import esda
 import numpy as np
 import pytest
@@ -155,13 +156,14 @@ def test_a_large_step_is_summed_in_pieces_and_tested_analytically():
 
 
 def test_few_chunks_of_one_huge_step_are_held_at_once():
-    held = []
+    values = da.random.default_rng(0).random((160, 160), chunks=10)
+    panel, held = xr.DataArray(values, dims=("y", "x")), []
 
     def count_chunks(key, result, graph, state, worker):
         held.append(sum(getattr(value, "shape", ())[-2:] == (10, 10) for value in state["cache"].values()))
 
     with dask.config.set({"xlisa.block-bins": 100}), Callback(posttask=count_chunks):
-        xlisa.global_moran(noise(160, 160).chunk(10) * 2).compute(scheduler="synchronous")
+        xlisa.global_moran(panel).compute(scheduler="synchronous")
     assert 0 < max(held) <= 256 / 8
 
 
