@@ -122,7 +122,7 @@ class StampReader:
     def _first_try(self, text: np.ndarray) -> np.ndarray:
         if self.time_format is None:
             # pandas alone would also take "now", and read the decimal year 2004.5 as May.
-            return _parse(np.where([_ISO.match(each) is not None for each in text], text, None), "ISO8601")
+            return _parse(np.array([each if _ISO.match(each) else None for each in text], object), "ISO8601")
         try:
             if "%" in self.time_format:
                 return _parse(text, self.time_format)
