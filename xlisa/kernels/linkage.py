@@ -21,6 +21,8 @@ FEATURES = np.array(
 
 # Four products of the two scales fit in sixteen bits, the width at which vector multiplies are quickest.
 _TABLE_SCALE, _QUERY_SCALE = 127, 63
+# Less their lowest bits, many such sums can be added up at that width too.
+_DROPPED_BITS = 5
 _SPAN = 64
 _GONE = -(2**30)
 
@@ -60,17 +62,22 @@ def _round_query(sums: np.ndarray, size: int, rows: np.ndarray, factors: np.ndar
         # The absolute values of a step's mean features add up to at most 1.
         error += worst * _TABLE_SCALE
     rows[count : count + 3], factors[count : count + 3] = 0, 0
-    return count, error
+    return count, error + ((count + 3) // 4 << _DROPPED_BITS)
 
 
 @kernel
 def _score(table: np.ndarray, rows: np.ndarray, factors: np.ndarray, count: int, out: np.ndarray) -> None:
     out[:] = 0
-    for at in range(0, count, 4):
-        a, b, c, d = table[rows[at]], table[rows[at + 1]], table[rows[at + 2]], table[rows[at + 3]]
-        p, q, r, s = factors[at], factors[at + 1], factors[at + 2], factors[at + 3]
+    part = np.zeros(len(out), np.int16)
+    for start in range(0, count, 4 << _DROPPED_BITS):
+        for at in range(start, min(start + (4 << _DROPPED_BITS), count), 4):
+            a, b, c, d = table[rows[at]], table[rows[at + 1]], table[rows[at + 2]], table[rows[at + 3]]
+            p, q, r, s = factors[at], factors[at + 1], factors[at + 2], factors[at + 3]
+            for slot in range(len(out)):
+                part[slot] += np.int16(p * a[slot] + q * b[slot] + r * c[slot] + s * d[slot]) >> _DROPPED_BITS
         for slot in range(len(out)):
-            out[slot] += np.int16(p * a[slot] + q * b[slot] + r * c[slot] + s * d[slot])
+            out[slot] += part[slot] << _DROPPED_BITS
+            part[slot] = 0
 
 
 @inline
