@@ -8,13 +8,18 @@ objects, which slicing and rechunking make.
 
 from __future__ import annotations
 
+import contextlib
 import re
-from collections.abc import Hashable, Iterable, Mapping
+import sys
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 from dask.core import get, get_dependencies, istask
 from dask.delayed import Delayed
+from dask.system import CPU_COUNT
 from dask.task_spec import DataNode, GraphNode, Task, TaskRef
+
+from xlisa.chunked.blocks import setting
 
 PREFIX = "xlisa-"
 SUMMARY = f"{PREFIX}summary-"
@@ -53,6 +58,14 @@ def _is_shared(graph: Mapping[Any, Any], key: Any) -> bool:
     return is_data or key_name(key).startswith(SUMMARY)
 
 
+def _as_node(graph: Mapping[Any, Any], key: Any, new: Any, rename: Callable[[Any], Any]) -> GraphNode:
+    """A key's task under a new key, with the keys that it needs renamed."""
+    task, needs = graph[key], list(needs_of(graph, key))
+    if isinstance(task, GraphNode):
+        return task.substitute({need: rename(need) for need in needs}, key=new)
+    return Task(new, _Recipe(task, needs), *(TaskRef(rename(need)) for need in needs))
+
+
 def copy_needed(graph: Mapping[Any, Any], keys: Iterable[Any], into: dict[Any, Any]) -> None:
     """Add the tasks that `keys` need to `into`."""
     waiting = list(keys)
@@ -76,13 +89,18 @@ def original_key(key: Any) -> Any:
     return key if name == key_name(key) else (name, *key[1:]) if isinstance(key, tuple) else name
 
 
+def _at_once(task: Any) -> Any:
+    while isinstance(task, Task) and task.func is _once_ready:
+        task = task.args[0]
+    return task
+
+
 def with_originals(graph: Mapping[Any, Any]) -> dict[Any, Any]:
     """The graph as it would be had nothing been copied, and no task made to wait."""
-    originals = {key: task for key, task in graph.items() if original_key(key) == key}
+    originals = {key: _at_once(task) for key, task in graph.items() if original_key(key) == key}
     for key, task in graph.items():
         if (original := original_key(key)) not in originals:
-            while isinstance(task, Task) and task.func is _once_ready:
-                task = task.args[0]
+            task = _at_once(task)
             originals[original] = task.substitute(
                 {n: original_key(n) for n in task.dependencies}, key=original
             )
@@ -109,12 +127,77 @@ def copy_after(
         if new == key:
             copy_needed(graph, [key], into)
         elif new not in into:
-            task, needs = graph[key], list(needs_of(graph, key))
-            if isinstance(task, GraphNode):
-                task = task.substitute({need: rename(need) for need in needs}, key=new)
-            else:
-                task = Task(new, _Recipe(task, needs), *(TaskRef(rename(need)) for need in needs))
+            task, needs = _as_node(graph, key, new, rename), needs_of(graph, key)
             is_root = all(rename(need) == need for need in needs)
             into[new] = Task(new, _once_ready, task, TaskRef(barrier)) if is_root else task
             waiting += needs
     return renamed
+
+
+def _done(*results: Any) -> None:
+    """Done when all its arguments are."""
+
+
+def _reads_of(graph: Mapping[Any, Any], sink: Any, shared: set[Any]) -> set[Any] | None:
+    """The tasks that read a sink's input, with the summaries met on the way added to `shared`.
+
+    None if those reads already wait for other work than a summary, and so have an order of their own.
+    """
+    reads, seen, waiting = set(), {sink}, [sink]
+    while waiting:
+        key = waiting.pop()
+        task, needs = graph[key], needs_of(graph, key)
+        own = {need for need in needs if not _is_shared(graph, need)}
+        shared |= needs - own
+        if own and isinstance(task, Task) and task.func is _once_ready:
+            return None
+        if not own and isinstance(key, tuple):
+            reads.add(key)
+        waiting += own - seen
+        seen |= own
+    return reads
+
+
+def pace(graph: dict[Any, Any], sinks: Sequence[Any], width: int, name: str) -> None:
+    """Make reading wait, so that it never runs more than two groups of `width` sinks ahead of them.
+
+    Halos tie chunks to each other, and Dask's own order then holds a share of them that grows with the array.
+    """
+    if len(sinks) <= 2 * width:
+        return
+    shared: set[Any] = set()
+    reads = {}
+    for sink in sinks:
+        found = _reads_of(graph, sink, shared)
+        if found is None:
+            return
+        reads[sink] = found
+    # Whatever a summary needs comes before every sink, and cannot wait for one.
+    paced: dict[Any, Any] = {}
+    copy_needed(graph, shared, paced)
+    taken = set(paced)
+
+    def first_chunk(sink: Any) -> tuple[int, ...]:
+        return min(
+            (tuple(i for i in key[1:] if isinstance(i, int)) for key in reads[sink] - taken), default=()
+        )
+
+    order = sorted(sinks, key=first_chunk)
+    for group, start in enumerate(range(0, len(order), width)):
+        members = order[start : start + width]
+        before = [TaskRef((name, group - 1))] if group else []
+        graph[name, group] = Task((name, group), _done, *before, *map(TaskRef, members))
+        for key in set().union(*(reads[sink] for sink in members)) - taken:
+            taken.add(key)
+            if group >= 2:
+                graph[key] = Task(
+                    key, _once_ready, _as_node(graph, key, key, lambda need: need), TaskRef((name, group - 2))
+                )
+
+
+def pace_width() -> int:
+    """Enough blocks to keep every thread of the current cluster, or of this machine, busy."""
+    distributed, threads = sys.modules.get("distributed"), CPU_COUNT
+    with contextlib.suppress(ValueError):
+        threads = sum(distributed.default_client().nthreads().values()) if distributed else threads
+    return setting("blocks-ahead", max(3 * threads, 4))

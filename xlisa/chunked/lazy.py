@@ -15,7 +15,7 @@ from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 from dask.task_spec import DataNode, List, Task, TaskRef
 
 from xlisa.chunked.blocks import NO_HALO, Block, Blocking, Halo, Window, from_chunks
-from xlisa.chunked.graphs import PREFIX, SUMMARY, compute_key, copy_after, copy_needed
+from xlisa.chunked.graphs import PREFIX, SUMMARY, compute_key, copy_after, copy_needed, pace, pace_width
 from xlisa.chunked.runner import Call, Ref, is_lazy
 from xlisa.errors import XlisaError
 from xlisa.panel.layout import Array
@@ -161,6 +161,9 @@ class LazyRunner:
     ) -> dict[str, Array]:
         shaped = self.each(_reshaped, list(zip(parts, itertools.product(*chunks), strict=True)))
         return self._arrays(shaped, tuple(chunks), dtypes, lambda name: (_column, name, dtypes[name]))
+
+    def pace(self, results: Sequence[Ref]) -> None:
+        pace(self._tasks, [result.key for result in results], pace_width(), self._name("pace"))
 
     def result(self, ref: Ref) -> Any:
         return compute_key(self._tasks, ref.key)

@@ -62,6 +62,9 @@ class Runner(Protocol):
     ) -> dict[str, Array]:
         """As `gather`, for maps whose pieces come flat and in C order."""
 
+    def pace(self, results: Sequence[Ref]) -> None:
+        """Keep reading from running far ahead of these results, all of which will be needed."""
+
     def result(self, ref: Ref) -> Any:
         """Compute one result now."""
 
@@ -91,6 +94,7 @@ def computed(*values: Any) -> tuple[Any, ...]:
 
 def fold(runner: Runner, merge: Callable[[list[Any]], Any], parts: Sequence[Ref]) -> Ref:
     """Merge results in a tree, so that few are held at once."""
+    runner.pace(parts)
     while len(parts) > 16:
         parts = runner.each(merge, [(list(parts[i : i + 16]),) for i in range(0, len(parts), 16)])
     return runner.summary(merge, list(parts))
@@ -166,6 +170,9 @@ class ThreadRunner:
         for (block, part), name in itertools.product(zip(blocking, parts, strict=True), maps):
             maps[name][block[1:]] = part[name].reshape(block.shape[1:])
         return maps
+
+    def pace(self, results: Sequence[Ref]) -> None:
+        return
 
     def result(self, ref: Ref) -> Any:
         return ref

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.special import ndtr
 
-from xlisa.chunked.blocks import Block, Blocking, Halo, Window
+from xlisa.chunked.blocks import Block, Blocking, Window
 from xlisa.chunked.runner import Ref, Runner, fold, runner_for
 from xlisa.chunked.survey import Census, Pool, Sampling, Span, census_of, pools_of
 from xlisa.errors import XlisaError
@@ -22,7 +21,6 @@ from xlisa.panel.layout import Array
 RESULTS = ("statistic", "expected", "variance", "z_score", "p_value")
 COUNTS = ("n_bins", "n_infinite", "n_sentinel")
 _FEWEST_BINS = 4  # The variances divide by n - 3.
-_PATCH_BLOCKS, _MOST_PATCHES = 16, 32
 
 _Results: TypeAlias = dict[str, np.ndarray]
 
@@ -124,29 +122,6 @@ def _joined(parts: list[list[_Results]], number: int) -> _Results:
     return {name: np.concatenate([part[number][name] for part in parts]) for name in RESULTS}
 
 
-def _gate(steps: _Steps) -> None:
-    """A barrier of its own gives a patch its own copy of the input."""
-
-
-def _windows(runner: Runner, array: Array, blocking: Blocking, halo: Halo, after: Ref) -> list[Ref]:
-    """Each block's window, read in square patches that share no chunk.
-
-    Halos tie all of a step's chunks together, and Dask then holds a fifth of them at once. The patches are
-    few, since each repeats whatever lazy work made its input.
-    """
-    blocks, (length, down, across) = list(blocking), map(len, blocking.chunks)
-    size = max(_PATCH_BLOCKS, math.ceil(down * across / _MOST_PATCHES))
-    height = min(down, max(math.isqrt(size), size // across))
-    width, numbers = size // height, np.arange(len(blocks)).reshape(length, down, across)
-    windows: dict[int, Ref] = {}
-    for y in range(0, down, height):
-        for x in range(0, across, width):
-            patch = numbers[:, y : y + height, x : x + width].ravel().tolist()
-            read = runner.windows(array, [blocks[n] for n in patch], halo, after=runner.summary(_gate, after))
-            windows.update(zip(patch, read, strict=True))
-    return [windows[number] for number in range(len(blocks))]
-
-
 def _tested(runner: Runner, array: Array, blocking: Blocking, steps: Ref, plan: Plan) -> list[Ref]:
     """The results of consecutive runs of steps."""
     shared = runner.share(plan)
@@ -155,8 +130,9 @@ def _tested(runner: Runner, array: Array, blocking: Blocking, steps: Ref, plan: 
         blocks = [Block(slice(step, step + 1), *whole) for step in range(array.shape[0])]
         windows = runner.windows(array, blocks, after=steps)
         return runner.each(_permute, [(*pair, steps, shared) for pair in zip(windows, blocks, strict=True)])
-    windows = _windows(runner, array, blocking, reach(plan.networks), steps)
+    windows = runner.windows(array, blocking, reach(plan.networks), after=steps)
     digits = runner.each(_digits, [(*pair, steps, shared) for pair in zip(windows, blocking, strict=True)])
+    runner.pace(digits)
     each = blocking.per_step
     calls = [
         (fold(runner, _add, digits[number * each : (number + 1) * each]), where, steps, shared)

@@ -30,6 +30,7 @@ def _count(classes: Array, codes: tuple[int, ...]) -> list[Array]:
     blocking = runner.blocking(classes)
     calls = [(*call, codes) for call in zip(runner.windows(classes, blocking), blocking, strict=True)]
     parts, size = runner.each(_count_block, calls), blocking.per_step
+    runner.pace(parts)
     runs = runner.each(_add_blocks, [(parts[i : i + size], codes) for i in range(0, len(parts), size)])
     return list(runner.gather(runs, blocking.chunks[0], dict.fromkeys(map(str, codes), np.int64)).values())
 

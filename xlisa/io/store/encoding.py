@@ -143,7 +143,7 @@ def from_stored(dataset: xr.Dataset, source: str) -> xr.DataArray | xr.Dataset:
     version = marked[0].attrs["xlisa_format"]
     if not isinstance(version, int | np.integer) or not 1 <= version <= FORMAT:
         raise XlisaError(
-            f"{source} is in format {version!r}, and this xlisa reads up to format {FORMAT}. "
+            f"{source} is in format {version}, and this xlisa reads up to format {FORMAT}. "
             "Upgrade xlisa to open a newer format."
         )
     dataset = dataset.copy()
@@ -167,7 +167,7 @@ def from_stored(dataset: xr.Dataset, source: str) -> xr.DataArray | xr.Dataset:
     }
     texts = {
         name: v.astype(object)
-        for name, v in (dataset.coords.variables | small).items()
+        for name, v in {**dataset.coords.variables, **small}.items()
         if v.dtype.kind in "UT"
     }
     dataset = with_shapes(dataset.assign_coords(small | texts))

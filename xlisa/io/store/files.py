@@ -98,7 +98,7 @@ def check_target(target: Location, kind: str, *, overwrite: bool) -> None:
 
 def _write_draft(dataset: xr.Dataset, draft: Path) -> xr.Dataset:
     writer = WRITERS[draft.suffix.lower()]
-    is_lazy = any(variable.chunks for variable in dataset.variables.values())
+    is_lazy = any(variable.chunks is not None for variable in dataset.variables.values())
     if not is_lazy or dataset.nbytes <= FITS_IN_MEMORY or draft.suffix.lower() in (".csv", ".gpkg"):
         dataset = dataset.compute()
         writer(dataset, draft)
@@ -111,7 +111,7 @@ def _write_draft(dataset: xr.Dataset, draft: Path) -> xr.Dataset:
     stored = zarr_format.read(scratch, "auto")
     dataset = dataset.copy()
     for name, variable in dataset.variables.items():
-        if variable.chunks:
+        if variable.chunks is not None:
             variable.data = stored.variables[name].data
     with dask.config.set(scheduler="threads"):
         writer(dataset, draft)

@@ -206,7 +206,8 @@ def read(path: Path, chunks: Any) -> xr.Dataset:
     record = json.loads(tags[_TAG])
     if record["attrs"].get("xlisa_format") != 1:
         return xr.Dataset(attrs=record["attrs"])
-    with rioxarray.open_rasterio(path, chunks=None if chunks is None else (1, "auto", -1)) as raster:  # type: ignore[union-attr]
+    chunks = None if chunks is None else {"band": 1, "y": "auto", "x": -1}
+    with rioxarray.open_rasterio(path, chunks=chunks) as raster:  # type: ignore[union-attr]
         bands = raster.data
     variables, used = {}, 0
     for name, stored in record["variables"].items():

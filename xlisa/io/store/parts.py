@@ -54,7 +54,7 @@ def plan(dataset: xr.Dataset) -> tuple[dict[str, tuple[int, ...]], list[Part]]:
     groups: dict[Any, list[str]] = {}
     for name, variable in sorted(dataset.variables.items(), key=lambda item: str(item[0])):
         numeric = variable.dtype.kind in "iuf" and name not in dataset.xindexes
-        if numeric and variable.size and (variable.chunks or variable.ndim > 1):
+        if numeric and variable.size and (variable.chunks is not None or variable.ndim > 1):
             groups.setdefault(variable.dims, []).append(str(name))
     shapes, parts = {}, []
     for number, names in enumerate(groups.values()):
@@ -100,7 +100,12 @@ def write_parts(
 
     arrays = {name: dataset.variables[name].data for name in shapes}
     at_hand = sum(digest_of(array, name) for name, array in arrays.items()) % 2**64
-    lazy = {name: array for name, array in arrays.items() if is_lazy(array)}
+    # Where graphs share a task, the largest array's version of it is kept, since that one is paced.
+    lazy = {
+        name: arrays[name]
+        for name in sorted(arrays, key=lambda name: -arrays[name].size)
+        if is_lazy(arrays[name])
+    }
     waiting = [part for part in parts if part.name not in done]
     if not lazy:
         check_input(at_hand)
@@ -113,7 +118,7 @@ def write_parts(
     from dask.task_spec import DataNode, Task, TaskRef
 
     from xlisa.chunked.digest import add_input_digest
-    from xlisa.chunked.graphs import compute_key, copy_needed
+    from xlisa.chunked.graphs import SUMMARY, compute_key, copy_needed, pace, pace_width
 
     graph: dict[Any, Any] = {}
     outputs = [key for array in lazy.values() for key in flatten(array.__dask_keys__())]
@@ -128,7 +133,7 @@ def write_parts(
         copy_needed(dict(array.__dask_graph__()), flatten(array.__dask_keys__()), graph)
 
     token = uuid.uuid4().hex
-    ready, write, end = f"check-input-{token}", f"write-part-{token}", f"written-{token}"
+    ready, write, end = f"{SUMMARY}check-input-{token}", f"write-part-{token}", f"written-{token}"
     if is_free and not done:
         graph[ready] = Task(ready, _check_sum, check_input, at_hand, TaskRef(digest))
     else:
@@ -140,6 +145,8 @@ def write_parts(
             for name in part.variables
         ]
         graph[write, number] = Task((write, number), writer, part, TaskRef(ready), *pieces)
+    largest = [(write, number) for number, part in enumerate(waiting) if next(iter(lazy)) in part.variables]
+    pace(graph, largest, pace_width(), f"pace-{token}")
     graph[end] = Task(end, _nothing, *(TaskRef((write, number)) for number in range(len(waiting))))
     compute_key(graph, end)
 

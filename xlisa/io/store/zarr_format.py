@@ -96,7 +96,7 @@ def _skeleton(dataset: xr.Dataset, shapes: dict[str, tuple[int, ...]]) -> dict[s
             variable.data = da.empty(variable.shape, dtype=variable.dtype, chunks=-1)
             codec = zarr.codecs.BloscCodec(cname="lz4", clevel=5, shuffle="shuffle")
             variable.encoding = {"chunks": shapes[str(name)], "compressors": (codec,)}
-        elif variable.chunks:
+        elif variable.chunks is not None:
             variable.load()
     files: dict[str, Any] = {}
     with warnings.catch_warnings():
@@ -130,7 +130,7 @@ def _check_same_plan(target: Location, before: dict[str, Any], now: dict[str, An
         if json.dumps(before["options"].get(name)) != json.dumps(now["options"].get(name)):
             raise _refuse_resume(target, f"{name} was {was}, and is now {given}")
     if before["structure"] != now["structure"]:
-        raise _refuse_resume(target, "the coordinates, the layers or the chunks have changed")
+        raise _refuse_resume(target, "the values have changed, or the coordinates, the layers or the chunks")
 
 
 @dataclass(frozen=True)
