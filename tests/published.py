@@ -26,9 +26,9 @@ def rwanda_moran(folder, benchmark, null):
 
 
 def rwanda_gi_star(folder):
-    """Our cube at the authors' cells, and their table. Their ratio is row-standardised, as GeoDa's is."""
+    """Our cube at the authors' cells, and their table."""
     authors = pd.read_csv(folder / "rwanda" / "authors_gistar_2004.csv.gz")
-    cube = rwanda(folder).sel(time=2004).stlisa.getis_ord(row_standardize=True, **AS_PUBLISHED)
+    cube = rwanda(folder).sel(time=2004).stlisa.getis_ord(**AS_PUBLISHED)
     return cube.sel(x=authors.x.to_xarray(), y=authors.y.to_xarray(), method="nearest"), authors
 
 
@@ -51,10 +51,11 @@ def unemployment(folder):
     return rates.stlisa.getis_ord(weights=weights, **options, **AS_PUBLISHED)
 
 
-def goats(folder):
-    years = {"Den_Goat92": 1992, "Den_Goat99": 1999, "Den_Goat02": 2002, "Den_Goat06": 2006}
-    density = xlisa.from_table(folder / "mongolia" / "Mongolia_district_attribute.shp", value=years)
-    return density.stlisa.compare_benchmarks(**AS_PUBLISHED).stlisa.summary()
+def goats(folder, columns="Goat"):
+    """Tao and Chen's account fits the head counts. A few tiny districts swamp the densities, `Den_Goat`."""
+    years = {f"{columns}{year % 100:02}": year for year in (1992, 1999, 2002, 2006)}
+    herds = xlisa.from_table(folder / "mongolia" / "Mongolia_district_attribute.shp", value=years)
+    return herds.stlisa.compare_benchmarks(**AS_PUBLISHED).stlisa.summary()
 
 
 def san_francisco(folder):

@@ -34,7 +34,7 @@ def cases(draw_):
         "scheme": draw_(st.sampled_from(["contemporaneous", "lagged", "full"])),
         "direction": draw_(st.sampled_from(["both", "past"])),
     }
-    time["steps"] = int(time["steps"])
+    time = time | {"steps": int(time["steps"])} if time["steps"] else {"steps": 0, "direction": "both"}
     wrap = bool(draw_(st.booleans()) and shape[2] >= size[1])
     name = draw_(st.sampled_from(STATISTICS))
     options = {

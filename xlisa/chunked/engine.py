@@ -155,13 +155,15 @@ def _gather(neighbours: Neighbours, test: Test) -> dict[str, np.ndarray]:
     return arrays
 
 
-def _apply_formula(bins: Bins, test: Test) -> bool:
+def _apply_formula(bins: Bins, test: Test, alone: np.ndarray | None) -> bool:
     """Screen the bins and run the formula. Says whether the benchmark allows any test."""
     usable = bins.pool.std > 0 and test.std(bins.focal_pool) > 0
     draws_own = test.is_total or test.counts_itself
     room = bins.pool.size - draws_own if usable else -1.0
     inference.screen(bins.focal, bins.own, bins.count, room, bins.inside and not draws_own, bins.status)
     if usable:
+        if alone is not None:
+            bins.status[alone[np.isfinite(bins.own[alone])]] = 0
         if test.sampling.permutations:
             sums = (bins.total, bins.magnitude, bins.weight, bins.own)
             inference.sum_bounds(*sums, bins.pool, test.epsilon, test.slack, bins.low, bins.high)
@@ -198,6 +200,10 @@ def local_test(
     neighbours, bins = Neighbours(field.window, block, links), Bins()
     counter = _Counter(test, field, part) if test.sampling.permutations else None
     benchmarks = list(map(tuple, spans.tolist()))
+    # An island whose only neighbours are its own past has none at the first step. Gi*'s z needs none, and
+    # ArcGIS tests it there too.
+    only_past = links.reach[0] > 0 and links.reach[1] == 0
+    first_alone = links.islands if only_past and test.counts_itself and not counter else None
     for tile in neighbours.tiles():
         arrays = _gather(neighbours, test)
         if len(fields) > 3:
@@ -213,6 +219,6 @@ def local_test(
             span = benchmarks[step - block.steps.start]
             bins.pool, bins.focal_pool = field.pools[span].moments, focal.pools[span].moments
             bins.inside = in_panel and span[0] <= step < span[1]
-            if _apply_formula(bins, test) and counter:
+            if _apply_formula(bins, test, first_alone if step == 0 else None) and counter:
                 counter.count(bins, patterns, span, step, tile.rows)
             _conclude(bins, test)

@@ -25,6 +25,7 @@ class Neighbourhood:
     weight: np.ndarray
     own: np.ndarray  # Gi*'s weight for the bin itself
     wrap: bool
+    islands: np.ndarray  # the places of a graph that have no link in space
 
     @property
     def is_grid(self) -> bool:
@@ -76,4 +77,6 @@ def join_links(space: Links, time: TimeLinks, steps: int) -> Neighbourhood:
     largest = np.full(len(stencils), weight[0] if weight.size else 1.0)
     linked = np.diff(starts) > 0
     largest[linked] = weight[starts[:-1][linked]]
-    return Neighbourhood(rows, starts, dt, dy, dx, weight, np.where(space.own > 0, space.own, largest), wrap)
+    own = np.where(space.own > 0, space.own, largest)
+    islands = np.flatnonzero(np.diff(space.starts) == 0) if rows is None else stencils[:0]
+    return Neighbourhood(rows, starts, dt, dy, dx, weight, own, wrap, islands)
