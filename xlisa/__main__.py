@@ -1,0 +1,6 @@
+"""`python -m xlisa`."""
+
+from xlisa.cli.main import main
+
+if __name__ == "__main__":
+    main()

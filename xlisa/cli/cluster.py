@@ -1,0 +1,127 @@
+"""Where a command computes, and its progress bar on either scheduler."""
+
+import logging
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from typer import Option
+
+from xlisa.errors import XlisaError, check_integer, require
+
+
+def _cluster(help: str) -> Any:
+    return Option(help=help, rich_help_panel="Cluster")
+
+
+@contextmanager
+def _follow_threads(show: Any) -> Iterator[None]:
+    from dask.callbacks import Callback
+
+    owner = threading.get_ident()
+
+    def after_task(key: Any, result: Any, graph: Any, state: Any, worker: Any) -> None:
+        if threading.get_ident() == owner:
+            done = len(state["finished"])
+            show(done, done + sum(len(state[name]) for name in ("ready", "waiting", "running")))
+
+    with Callback(posttask=after_task):
+        yield
+
+
+@contextmanager
+def _follow_cluster(show: Any, client: Any) -> Iterator[None]:
+    # Defined here so that it travels by value, and the scheduler need not have xlisa.
+    def count(dask_scheduler: Any) -> tuple[int, int]:
+        states = [group.states for group in dask_scheduler.task_groups.values()]
+        waiting = sum(
+            s.get(name, 0) for s in states for name in ("waiting", "queued", "processing", "no-worker")
+        )
+        total = sum(sum(s.values()) for s in states)
+        return total - waiting, total
+
+    stop = threading.Event()
+
+    def poll() -> None:
+        while not stop.wait(0.2):
+            try:
+                show(*client.run_on_scheduler(count))
+            except (OSError, RuntimeError):
+                return
+
+    thread = threading.Thread(target=poll, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join(2)
+
+
+@dataclass
+class Cluster:
+    scheduler: Annotated[str | None, _cluster("The address of a running Dask scheduler.")] = None
+    workers: Annotated[int | None, _cluster("Start this many worker processes here.")] = None
+    memory_limit: Annotated[str | None, _cluster("For each of those workers, such as 4GB.")] = None
+
+    def _client(self, stack: ExitStack) -> Any:
+        if self.scheduler and (self.workers is not None or self.memory_limit):
+            raise XlisaError(
+                "--scheduler uses a running cluster, and --workers starts one. Give one of them."
+            )
+        if self.memory_limit and self.workers is None:
+            raise XlisaError("--memory-limit is for each worker process. Give --workers too.")
+        if self.scheduler is None and self.workers is None:
+            return None
+        distributed = require("distributed", extra="cluster", purpose="Running on a cluster")
+        target = self.scheduler
+        if self.workers is not None:
+            from dask.utils import parse_bytes
+
+            try:
+                limit = parse_bytes(self.memory_limit) if self.memory_limit else "auto"
+            except ValueError as error:
+                raise XlisaError(
+                    f"--memory-limit {self.memory_limit} is not a size. Write one such as 4GB."
+                ) from error
+            cluster = distributed.LocalCluster(
+                n_workers=check_integer("--workers", self.workers, low=1, high=1024),
+                threads_per_worker=1,
+                memory_limit=limit,
+                host="127.0.0.1",
+                dashboard_address="127.0.0.1:0",
+                scheduler_kwargs={"dashboard": False},
+                silence_logs=logging.CRITICAL,
+            )
+            target = stack.enter_context(cluster)
+        try:
+            return stack.enter_context(distributed.Client(target))
+        except (OSError, ValueError) as error:
+            raise XlisaError(f"No Dask scheduler answers at {target}: {error}. Check the address.") from error
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        from rich.console import Console
+        from rich.progress import Progress, TimeElapsedColumn
+
+        with ExitStack() as stack:
+            client = self._client(stack)
+            columns = (*Progress.get_default_columns()[:3], TimeElapsedColumn())
+            bar = stack.enter_context(
+                Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
+            )
+            task = bar.add_task("Computing", total=None)
+
+            def show(done: int, total: int) -> None:
+                if total:
+                    bar.update(task, completed=done, total=total)
+
+            stack.enter_context(_follow_cluster(show, client) if client else _follow_threads(show))
+            try:
+                yield
+            except KeyboardInterrupt:
+                # A cluster that is stopped in mid-run logs each task and connection that it drops.
+                logging.disable()
+                raise

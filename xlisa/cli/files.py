@@ -1,0 +1,162 @@
+"""The options of input and output."""
+
+import json
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import xlisa
+from xlisa.cli.groups import given
+from xlisa.cli.terminal import say
+from xlisa.errors import XlisaError
+
+_TABLES = (".csv", ".tsv", ".txt", ".parquet", ".gpkg", ".shp", ".geojson")
+
+
+def _input(help: str, *names: str) -> Any:
+    return Option(*names, help=help, rich_help_panel="Input")
+
+
+def _output(help: str, *names: str) -> Any:
+    return Option(*names, help=help, rich_help_panel="Output")
+
+
+@dataclass
+class Files:
+    """What every command that reads needs."""
+
+    source: Annotated[
+        list[str], Argument(help="A file, a quoted pattern, a folder or a URL.", show_default=False)
+    ]
+    storage_option: Annotated[list[str] | None, _input("KEY=VALUE for URLs, such as endpoint_url=...")] = None
+    time_format: Annotated[str | None, _input("A table's dates, such as %d/%m/%Y.")] = None
+    decimal: Annotated[str | None, _input("A table's decimal mark.")] = None
+    encoding: Annotated[str | None, _input("A table's encoding.")] = None
+
+    def __post_init__(self) -> None:
+        self.read = list(self.source)
+
+    def storage(self, path: str) -> dict[str, Any] | None:
+        options = {}
+        for pair in self.storage_option or ():
+            key, equals, text = pair.partition("=")
+            if not equals:
+                raise XlisaError("--storage-option takes KEY=VALUE, such as anon=true.")
+            try:
+                options[key] = json.loads(text) if text[:1] in "{[" or text in ("true", "false") else text
+            except ValueError:
+                options[key] = text
+        return options if options and "://" in path else None
+
+    def table_options(self) -> dict[str, Any]:
+        return given(time_format=self.time_format, decimal=self.decimal, encoding=self.encoding)
+
+
+@dataclass
+class Input(Files):
+    variable: Annotated[str | None, _input("The variable, band or column, where there are several.")] = None
+    times: Annotated[str | None, _input("A text file with each step's date.")] = None
+    time_dim: Annotated[
+        str | None, _input("The dimension of the steps, or a long table's column of times.")
+    ] = None
+    x_dim: Annotated[str | None, _input("The dimension from west to east.")] = None
+    y_dim: Annotated[str | None, _input("The dimension from south to north.")] = None
+    location: Annotated[str | None, _input("A table's column of places.")] = None
+    geometry: Annotated[str | None, _input("A vector file with the shapes of a table's places.")] = None
+
+    def panel(self) -> Any:
+        """The panel, and from here on `dims` names its dimensions."""
+        first = self.source[0]
+        table = self.table_options() | given(location=self.location, geometry=self.geometry)
+        if table or (self.time_dim and first.lower().removesuffix(".gz").endswith(_TABLES)):
+            if len(self.source) > 1 or self.times:
+                raise XlisaError(
+                    "A table's options go with one table, which holds its own times. Give just that."
+                )
+            time, self.time_dim = self.time_dim, None
+            return xlisa.from_table(
+                first, value=self.variable, time=time, storage_options=self.storage(first), **table
+            )
+        source = first if len(self.source) == 1 else self.source
+        return xlisa.open_panel(
+            source, variable=self.variable, times=self.times, storage_options=self.storage(first)
+        )
+
+    def panel_or_cube(self) -> Any:
+        """A saved cube, or the cube within a saved result; else the panel."""
+        from xlisa.io.store.encoding import NotAResultError
+
+        first = self.source[0]
+        is_one = len(self.source) == 1 and self.variable is None and not set("*?[") & set(first)
+        if is_one and first.rstrip("/").lower().endswith((".zarr", ".nc", ".tif", ".tiff")):
+            try:
+                result = xlisa.open_cube(first, storage_options=self.storage(first))
+            except NotAResultError:
+                return self.panel()
+            return result["lisa"] if "lisa" in getattr(result, "data_vars", ()) else result
+        return self.panel()
+
+    def another(self, path: str, variable: str | None = None) -> Any:
+        self.read.append(path)
+        return xlisa.open_panel(path, variable=variable or self.variable, storage_options=self.storage(path))
+
+    def dims(self) -> dict[str, Any]:
+        return given(time_dim=self.time_dim, x_dim=self.x_dim, y_dim=self.y_dim)
+
+
+@dataclass
+class Output:
+    output: Annotated[
+        str | None, _output("A .zarr, .nc, .tif, .gpkg or .csv to write.", "--output", "-o")
+    ] = None
+    overwrite: Annotated[
+        bool, _output("Replace an earlier result, once the new one is whole.", "--overwrite")
+    ] = False
+    resume: Annotated[bool, _output("Go on with a .zarr store that was cut short.", "--resume")] = False
+    layers: Annotated[str | None, _output("Keep only these layers, separated by commas.")] = None
+
+    def check(self, files: Files, kind: str = "result") -> None:
+        """Refuse a bad target before any work is done."""
+        if self.output is None:
+            if self.overwrite or self.resume or self.layers:
+                raise XlisaError("--overwrite, --resume and --layers need a place to write. Give --output.")
+            return
+        from xlisa.io.save import check_target
+        from xlisa.io.store.location import Location
+
+        target = Location.of(self.output, files.storage(self.output))
+        if any(Location.of(path).url == target.url for path in files.read):
+            raise XlisaError(f"{self.output} is an input, and is not replaced. Write to another path.")
+        check_target(target, kind, overwrite=self.overwrite, resume=self.resume)
+
+    def stored_seed(self, files: Files) -> dict[str, int]:
+        """The seed of the run that is to be resumed, which may have been drawn rather than given."""
+        if not (self.resume and self.output):
+            return {}
+        from xlisa.io.store.location import Location
+        from xlisa.io.store.zarr_format import unfinished_options
+
+        options = unfinished_options(Location.of(self.output, files.storage(self.output)))
+        return {"seed": options["seed"]} if options.get("permutations") and "seed" in options else {}
+
+    def deliver(self, result: Any, files: Files, needed: str | None = None) -> Any:
+        """Save the result, if asked to. Gives one that can be summed up without computing it again."""
+        if self.output is None:
+            return result
+        from xlisa.io.store.files import FITS_IN_MEMORY
+
+        storage, ending = files.storage(self.output), self.output.rstrip("/").lower().rpartition(".")[2]
+        layers = (
+            None if self.layers is None else [name.strip() for name in self.layers.split(",") if name.strip()]
+        )
+        size = (result if hasattr(result, "data_vars") else result.to_dataset(name=object())).nbytes
+        in_memory = ending in ("csv", "gpkg") or (ending != "zarr" and size <= FITS_IN_MEMORY)
+        result = result.compute() if in_memory else result
+        result.stlisa.save(
+            self.output, overwrite=self.overwrite, resume=self.resume, layers=layers, storage_options=storage
+        )
+        say(f"Wrote {self.output}")
+        if in_memory or "xlisa_format" not in result.attrs or (layers and needed and needed not in layers):
+            return result
+        return xlisa.open_cube(self.output, storage_options=storage)

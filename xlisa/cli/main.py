@@ -1,0 +1,88 @@
+"""The `xlisa` command."""
+
+import functools
+import os
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+from xlisa._version import __version__
+from xlisa.cli.binning import bin_events
+from xlisa.cli.demo import demo
+from xlisa.cli.groups import unfolded
+from xlisa.cli.local import local
+from xlisa.cli.terminal import complain, say
+from xlisa.cli.trends import emerging, trend
+from xlisa.errors import XlisaError, XlisaWarning
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+_COMMANDS: dict[str, Any] = {
+    "local": local,
+    "trend": trend,
+    "emerging": emerging,
+    "bin": bin_events,
+    "demo": demo,
+}
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        say(f"xlisa {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _xlisa(
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_print_version)
+    ] = False,
+) -> None:
+    """Find where and when values cluster in a datacube, and how those clusters evolve."""
+
+
+def _interruptible(command: Any) -> Any:
+    @functools.wraps(command)
+    def call(**values: Any) -> None:
+        try:
+            command(**values)
+        except KeyboardInterrupt:
+            is_store = str(values.get("output")).rstrip("/").endswith(".zarr")
+            complain(
+                "stopped",
+                "add --resume to the same command to go on." if is_store else "nothing was replaced.",
+                "yellow",
+            )
+            raise typer.Exit(130) from None
+
+    return call
+
+
+for _name, _command in _COMMANDS.items():
+    app.command(_name)(_interruptible(unfolded(_command)))
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. A failure is one message and exit code 1; `XLISA_DEBUG=1` shows its traceback."""
+    seen: set[str] = set()
+
+    def show_once(message: Warning | str, *details: Any, **more: Any) -> None:
+        if str(message) not in seen:
+            seen.add(str(message))
+            complain("warning", message, "yellow")
+
+    with warnings.catch_warnings(action="always", category=XlisaWarning):
+        warnings.showwarning = show_once
+        try:
+            app(arguments, prog_name="xlisa")
+        except Exception as error:
+            if os.environ.get("XLISA_DEBUG"):
+                raise
+            ours = isinstance(error, XlisaError)
+            complain(
+                "error",
+                error if ours else f"{type(error).__name__}: {error} (XLISA_DEBUG=1 shows where)",
+                "red",
+            )
+            sys.exit(1)

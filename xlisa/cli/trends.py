@@ -1,0 +1,60 @@
+"""`xlisa trend` and `xlisa emerging`."""
+
+from typing import Annotated
+
+from typer import Option
+
+import xlisa
+from xlisa.cli.analysis import Inference, Neighbours
+from xlisa.cli.cluster import Cluster
+from xlisa.cli.files import Input, Output
+from xlisa.cli.groups import given
+from xlisa.cli.terminal import show_classes
+
+_Method = Annotated[str, Option(help="original, seasonal, hamed_rao or yue_wang.")]
+_Period = Annotated[int | None, Option(help="Of the seasonal method: the steps in a cycle.")]
+_MaxLag = Annotated[int | None, Option(help="Of hamed_rao and yue_wang: the longest lag.")]
+
+
+def trend(
+    source: Input,
+    output: Output,
+    cluster: Cluster,
+    layer: Annotated[str, Option(help="The layer to test, where the source is a saved cube.")] = "z_score",
+    method: _Method = "original",
+    period: _Period = None,
+    max_lag: _MaxLag = None,
+    slope: Annotated[bool, Option(help="Find Sen's slope.")] = True,
+    alpha: Annotated[float, Option(help="The level of significance.")] = 0.05,
+    correction: Annotated[str, Option(help="none, bonferroni, sidak or fdr, over the map.")] = "none",
+) -> None:
+    """Test each place of a panel or a saved cube for a trend (Mann-Kendall)."""
+    options = given(layer=layer, method=method, period=period, max_lag=max_lag, slope=slope, alpha=alpha)
+    output.check(source)
+    with cluster.running():
+        result = xlisa.mann_kendall(source.panel_or_cube(), **options, correction=correction, **source.dims())
+        codes = output.deliver(result, source, "trend")["trend"].compute()
+    show_classes(codes, f"Mann-Kendall ({method}) {codes.attrs['long_name']}")
+
+
+def emerging(
+    source: Input,
+    neighbours: Neighbours,
+    inference: Inference,
+    output: Output,
+    cluster: Cluster,
+    trend_alpha: Annotated[float, Option(help="The level of the trend test.")] = 0.10,
+    trend_method: _Method = "original",
+    period: _Period = None,
+    max_lag: _MaxLag = None,
+) -> None:
+    """Find the emerging hot spots of a panel or a saved Gi* cube, by default as ArcGIS does."""
+    options = neighbours.options(scheme="full", direction="past") | inference.options(source)
+    options |= given(trend_alpha=trend_alpha, trend_method=trend_method, period=period, max_lag=max_lag)
+    if inference.permutations:
+        options = output.stored_seed(source) | options
+    output.check(source)
+    with cluster.running():
+        result = xlisa.emerging_hotspots(source.panel_or_cube(), **options, **source.dims())
+        codes = output.deliver(result, source, "pattern")["pattern"].variable.compute()
+    show_classes(codes, "Emerging hot spots")
