@@ -121,8 +121,8 @@ def cluster_sequences(
     request.least(found.n_places)
     if found.n_left_out:
         warn(
-            f"{found.n_left_out:,} of {found.n_left_out + found.n_places:,} places have no class at more than "
-            f"{max_missing:.0%} of the steps, and are left out as no data. Raise max_missing to keep them."
+            f"{found.n_left_out:,} of {found.n_left_out + found.n_places:,} places have no class at more "
+            f"than {max_missing:.0%} of the steps, and are left out. Raise max_missing to keep them."
         )
     exact = found.is_whole and method != "two-stage"
     tree, places = _grow(codes, found, exact=exact)

@@ -41,7 +41,7 @@ def _count(history: np.ndarray, classes: int) -> _Census:
 
 
 def _add(parts: list[_Census]) -> _Census:
-    return _Census(*map(sum, zip(*parts, strict=True)))
+    return _Census(*(np.sum(counts, axis=0) for counts in zip(*parts, strict=True)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,6 +13,7 @@ from xlisa.cube.build import LONG_NAMES, build_dataset
 from xlisa.cube.classes import as_codes
 from xlisa.cube.layers import layer
 from xlisa.errors import XlisaError
+from xlisa.panel.axes import geometry_name
 from xlisa.panel.layout import Layout
 from xlisa.sequences.reading import Sequences, class_flags
 
@@ -92,8 +93,9 @@ def trajectory(cube: xr.DataArray, /, **place: Any) -> xr.Dataset:
             f"Call trajectory({', '.join(f'{dim}=...' for dim in layout.space_dims)})."
         )
     order = cube.get_index(layout.time_dim).get_indexer(layout.times)
-    chosen = layout.source.isel(dict.fromkeys(layout.space_dims, 0) | positions).compute()
-    chosen = chosen.isel({layout.time_dim: order})
+    chosen = layout.source.isel(dict.fromkeys(layout.space_dims, 0) | positions)
+    # A lone shape cannot be saved.
+    chosen = chosen.drop_vars([geometry_name(cube)], errors="ignore").compute().isel({layout.time_dim: order})
     layers = {name: layer(chosen, name, purpose="trajectory") for name in ("observed", "lag")}
     if "p_value" in chosen.coords:
         layers["p_value"] = layer(chosen, "p_value", purpose="trajectory")

@@ -56,5 +56,5 @@ def transitions(cube: xr.DataArray) -> xr.Dataset:
         ),
     }
     result = build_dataset(layout, "transitions", {}, {"family": sequences.family}, "steps")
-    result = result.drop_dims(layout.time_dim, errors="ignore").assign(variables)
+    result = result.drop_dims([layout.time_dim], errors="ignore").assign(variables)
     return result.assign_coords({**sequences.time_coords(1), **dict.fromkeys(_PAIR, labels)})
