@@ -24,7 +24,8 @@ class Block(NamedTuple):
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return tuple(axis.stop - axis.start for axis in self)
+        steps, rows, columns = self
+        return steps.stop - steps.start, rows.stop - rows.start, columns.stop - columns.start
 
     def within(self, outer: Block) -> tuple[slice, ...]:
         """Where this lies in an array that holds `outer`."""

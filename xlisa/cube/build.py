@@ -53,6 +53,11 @@ def georeference(layout: Layout, variable: xr.Variable) -> xr.Variable:
     return variable
 
 
+def labelled(variable: xr.Variable, coords: xr.Coordinates) -> xr.DataArray:
+    """A DataArray named `lisa`. Its own constructor would copy every coordinate, and so every layer."""
+    return xr.Dataset({"lisa": variable}, coords)["lisa"]
+
+
 def build_dataset(
     layout: Layout,
     result: str,
@@ -84,7 +89,7 @@ def build_cube(
         if name == "category":
             variable.attrs |= flags
         variables[name] = georeference(layout, variable)
-    cube = xr.DataArray(classes, xr.Coordinates(variables, dict(kept.xindexes)), name="lisa")
+    cube = labelled(classes, xr.Coordinates(variables, dict(kept.xindexes)))
     cube.attrs = {**attrs, **flags}
     georeference(layout, cube.variable)
     return cube

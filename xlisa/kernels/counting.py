@@ -255,28 +255,35 @@ def _search_boxes(
     lower: np.ndarray,
 ) -> None:
     boxes = n // BOX
-    s1, s2, bounds = values[:n], values[n : 2 * n], values[2 * n :]
-    bottom, top = np.uint64(2 * boxes), np.uint64(3 * boxes)
+    s2, bounds = np.uint64(n), np.uint64(2 * n)
+    bottom, top = bounds + np.uint64(2 * boxes), bounds + np.uint64(3 * boxes)
+    crossed = np.empty(boxes + 1, np.uint64)
     for i in range(len(low)):
         slope, least, most = 2 * (own[i] - mean), low[i], high[i]
-        far, near = np.uint64(boxes if slope > 0 else 0), np.uint64(0 if slope > 0 else boxes)
-        counts = _count_points(s1, s2, boxes * BOX, n - boxes * BOX, slope, least, most)
-        for group in range(0, boxes, 48):
-            crossed = 0
-            for j in range(np.uint64(min(48, boxes - group))):
+        far = bounds + np.uint64(boxes if slope > 0 else 0)
+        near = bounds + np.uint64(0 if slope > 0 else boxes)
+        at_least = at_most = found = 0
+        for group in range(0, boxes, 64):
+            cut = 0
+            for j in range(np.uint64(min(64, boxes - group))):
                 box = np.uint64(group) + j
-                smallest = bounds[bottom + box] - slope * bounds[far + box]
-                largest = bounds[top + box] - slope * bounds[near + box]
-                cut = ((smallest < least) & (largest >= least)) | ((smallest <= most) & (largest > most))
-                whole = ((BOX << 32) if smallest >= least else 0) + (BOX if largest <= most else 0)
-                counts += 0 if cut else whole
-                crossed |= np.int64(cut) << np.int64(j)
-            while crossed:
-                lowest = crossed & -crossed
-                position = (np.float64(lowest).view(np.int64) >> 52) - 1023
-                counts += _count_points(s1, s2, (group + position) * BOX, BOX, slope, least, most)
-                crossed ^= lowest
-        upper[i], lower[i] = (counts >> 32) + 1, (counts & 0xFFFFFFFF) + 1
+                above = values[bottom + box] - slope * values[far + box] > most
+                below = values[top + box] - slope * values[near + box] < least
+                at_least, at_most = at_least + above, at_most + below
+                cut |= np.int64(not (above | below)) << np.int64(j)
+            while cut:
+                lowest = cut & -cut
+                position = (np.float64(lowest).view(np.int64) >> 52 & 2047) - 1023
+                crossed[np.uint64(found)], found, cut = (group + position) * BOX, found + 1, cut ^ lowest
+        at_least, at_most = BOX * at_least, BOX * at_most
+        for k in range(found):
+            for p in range(crossed[k], crossed[k] + np.uint64(BOX)):
+                value = values[s2 + p] - slope * values[p]
+                at_least, at_most = at_least + (value >= least), at_most + (value <= most)
+        for p in range(np.uint64(boxes * BOX), np.uint64(n)):
+            value = values[s2 + p] - slope * values[p]
+            at_least, at_most = at_least + (value >= least), at_most + (value <= most)
+        upper[i], lower[i] = at_least + 1, at_most + 1
 
 
 @kernel
@@ -348,26 +355,32 @@ def replace_own_draws(
     """Where a permutation drew the bin itself, count it with the spare draw in that place instead."""
     prefix, squares, spare = null.prefix, null.prefix_squares, null.spare
     starts, ends, drops = patterns.starts, patterns.end, patterns.drop
-    for j in range(len(entry)):
-        i, e = np.uint64(place[j]), np.uint64(entry[j])
+    squared, stop = null.shape == SQUARES, 0
+    while stop < len(entry):
+        start, at = stop, place[np.uint64(stop)]
+        while stop < len(entry) and place[np.uint64(stop)] == at:
+            stop += 1
+        i = np.uint64(at)
         if pattern[i] < 0:
             continue
-        q, p = np.uint64(pattern[i]), np.uint64(row[e])
-        s1 = s2 = weight = 0.0
-        for term in range(np.uint64(starts[q]), np.uint64(starts[q + np.uint64(1)])):
-            end, drop = np.uint64(ends[term]), drops[term]
-            s1 += drop * prefix[end, p]
-            if null.shape == SQUARES:
-                s2 += drop * squares[end, p]
-            weight += drop if column[e] < ends[term] else 0.0
-        if null.shape == SQUARES:
-            u = own[i] - null.mean
-            was = s2 - 2 * u * s1
-            now = was + weight * (spare[p] - u) ** 2
-        else:
-            was, now = s1, s1 + weight * (spare[p] - own[i])
-        upper[i] += np.int32(now >= low[i]) - np.int32(was >= low[i])
-        lower[i] += np.int32(now <= high[i]) - np.int32(was <= high[i])
+        first, last = np.uint64(starts[pattern[i]]), np.uint64(starts[pattern[i] + 1])
+        end, drop, least, most = ends[first], drops[first], low[i], high[i]
+        x, above, below = own[i] - null.mean if squared else own[i], 0, 0
+        for e in range(np.uint64(entry[start]), np.uint64(entry[start] + stop - start)):
+            p = np.uint64(row[e])
+            s1, weight = drop * prefix[np.uint64(end), p], drop * (column[e] < end)
+            s2 = drop * squares[np.uint64(end), p] if squared else 0.0
+            for term in range(first + np.uint64(1), last):
+                s1 += drops[term] * prefix[ends[term], p]
+                s2 += drops[term] * squares[ends[term], p] if squared else 0.0
+                weight += drops[term] * (column[e] < ends[term])
+            change = spare[p] - x
+            was = s2 - 2 * x * s1 if squared else s1
+            now = was + weight * (change * change if squared else change)
+            above += np.int64(now >= least) - np.int64(was >= least)
+            below += np.int64(now <= most) - np.int64(was <= most)
+        upper[i] += above
+        lower[i] += below
 
 
 def allocate(shape: int, permutations: int, columns: int) -> tuple[Null, Tables]:

@@ -130,9 +130,11 @@ def choose_tail(
     upper: np.ndarray, lower: np.ndarray, alternative: int, if_upper: int, category: np.ndarray
 ) -> None:
     """Replace the lower tail's class by `if_upper` where the test looks at the upper tail."""
-    for i in range(len(category)):
-        above = upper[i] < lower[i] if alternative < _GREATER else alternative == _GREATER
-        category[i] = if_upper if above else category[i]
+    if alternative == _GREATER:
+        category[:] = if_upper
+    elif alternative != _LESS:
+        for i in range(len(category)):
+            category[i] += (if_upper - category[i]) * (upper[i] < lower[i])
 
 
 @kernel

@@ -11,6 +11,7 @@ import xarray as xr
 
 from xlisa.benchmark import Benchmark, describe
 from xlisa.chunked.runner import is_lazy
+from xlisa.cube.build import labelled
 from xlisa.cube.classes import family_of
 from xlisa.cube.layers import LAYERS, layer
 from xlisa.errors import XlisaError, check_choice, warn
@@ -113,6 +114,6 @@ def compare_benchmarks(
         name: _stack([c.coords.variables[name] for c in cubes]) for name in LAYERS if name in first.coords
     }
     coords = first.drop_vars([*layers, "benchmark"], errors="ignore").coords
-    cube = xr.DataArray(_stack([c.variable for c in cubes]), coords, name=first.name)
+    cube = labelled(_stack([c.variable for c in cubes]), coords)
     cube.attrs = first.attrs | {"benchmark": ", ".join(labels)}
     return cube.assign_coords({"benchmark": np.array(labels, object), **layers})
