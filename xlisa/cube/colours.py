@@ -12,14 +12,14 @@ _RED, _BLUE, _PALE_BLUE, _PALE_ORANGE, _GREY = "#ca0020", "#0558a0", "#82c0e0", 
 
 # Hot patterns are warm and cold ones cool; on both sides the intensifying one is the darkest.
 _PATTERNS = {
-    "new": ("#f9c00c", "#58d5ff"),
-    "consecutive": ("#ff4c00", "#017fff"),
-    "intensifying": ("#370000", "#02073e"),
-    "persistent": ("#bb3724", "#102da8"),
-    "diminishing": ("#ff9482", "#93a7df"),
-    "sporadic": ("#ffd594", "#925ebf"),
-    "oscillating": ("#742900", "#4b285d"),
-    "historical": ("#b38074", "#4a6a73"),
+    "new": ("#deb400", "#7dcbff"),
+    "consecutive": ("#ef6700", "#0e7dfe"),
+    "intensifying": ("#510010", "#0d095f"),
+    "persistent": ("#c53d1c", "#1d30be"),
+    "diminishing": ("#ff8c8c", "#9896dd"),
+    "sporadic": ("#ffd07e", "#905bb9"),
+    "oscillating": ("#783300", "#55376a"),
+    "historical": ("#b77b88", "#556a70"),
 }
 _FINDINGS = {
     "high-high": _RED,
@@ -47,19 +47,25 @@ _FINDINGS = {
     "only low-high": _PALE_BLUE,
     "only high-low": _PALE_ORANGE,
     "multiple types": "#3a1050",
+    "simple": "#029568",
+    "composite": "#6f1e55",
+    "no dominant class": "#bb84b4",
     "true": _RED,
 }
 _NO_FINDING = {
-    **dict.fromkeys(("not significant", "no trend", "no pattern", "never significant", "false"), _GREY),
+    **dict.fromkeys(
+        ("not significant", "no trend", "no change", "no pattern", "never significant", "false"), _GREY
+    ),
     "undefined": "#1a1a1a",
     "no data": "#ffffff",
 }
 COLOURS = _FINDINGS | _NO_FINDING
 """By the class's name, in the order of legends."""
 
+# The first clusters avoid red and blue, which would be read as high and low.
 _SPARE = (
-    *("#2c649b", "#e9950e", "#029568", "#bb84b4", "#47adfb", "#9d4000"),
-    *("#f3cf10", "#3424a2", "#6f1e55", "#073508", "#93d3a3", "#8f44f9"),
+    *("#93d3a3", "#6f1e55", "#e9950e", "#029568", "#8f44f9", "#f3cf10"),
+    *("#bb84b4", "#073508", "#47adfb", "#9d4000", "#3424a2", "#2c649b"),
 )
 
 

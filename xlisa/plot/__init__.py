@@ -20,6 +20,11 @@ _HOMES = {
     "shares": "class_shares",
     "series": "curves",
     "correlogram": "curves",
+    "heatmap": "clusters",
+    "dendrogram": "tree",
+    "elbow": "clusters",
+    "distances": "clusters",
+    "trajectory": "paths",
 }
 __all__ = list(_HOMES)
 

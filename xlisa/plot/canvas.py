@@ -126,7 +126,7 @@ def legend_beside(ax: Axes, handles: Sequence[Artist], title: str | None = None)
 
 def grow(figure: Figure, legend: Legend, direction: Literal["right", "down"]) -> None:
     """Enlarge a new figure by its legend, so that the maps keep their size."""
-    width, height = legend.get_window_extent().size / figure.dpi + 0.1
+    width, height = np.array(legend.get_window_extent().size) / figure.dpi + 0.1
     figure.set_size_inches(figure.get_size_inches() + ((width, 0) if direction == "right" else (0, height)))
 
 

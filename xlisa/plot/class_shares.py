@@ -9,7 +9,6 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
-from matplotlib.ticker import FuncFormatter
 
 from xlisa.cube.classes import class_names, family_of
 from xlisa.errors import XlisaError, check_flag
@@ -22,6 +21,7 @@ from xlisa.plot.ground import cell_edges
 from xlisa.plot.paints import Colors, Palette
 from xlisa.plot.steps import time_axis
 from xlisa.plot.text import plain
+from xlisa.plot.ticks import percent
 
 _SPACED = 48
 
@@ -39,7 +39,7 @@ def _bars(ax: Axes, at: np.ndarray, table: pd.DataFrame, palette: Palette) -> li
             corners = np.array([[left, low], [right, low], [right, high], [left, high]]).transpose(2, 0, 1)
             # Smoothed edges would show as seams between bars that touch.
             bars = PolyCollection(
-                corners, facecolors=palette.colours[code], lw=0, antialiased=False, label=name
+                list(corners), facecolors=palette.colours[code], lw=0, antialiased=False, label=name
             )
             artists.append(ax.add_collection(bars))
             low = high
@@ -95,7 +95,7 @@ def shares(
     first = axes[0, 0]
     first.set_ylim(bottom=0)
     first.set_ylabel("share of the bins with a value")
-    first.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.4g}%"))
+    first.yaxis.set_major_formatter(percent)
     handles = palette.handles(without=("no data",))[::-1] if stacked else artists[: len(artists) // axes.size]
     legend = legend_beside(axes[0, -1], handles, plain(field_of(cube, None).label, 1.8))
     return Drawing(figure_of(first), axes, artists, legend)

@@ -95,7 +95,7 @@ def facets_of(
     rest = [dim for dim in array.dims if dim not in (*spread, *layout.space_dims)]
     if layout.space_dims and (many := [dim for dim in rest if array.sizes[dim] > 1]):
         raise XlisaError(
-            f"There are {array.sizes[many[0]]:,} maps along {many[0]!r}, and nothing says which to draw. Give "
+            f"There are {array.sizes[many[0]]:,} maps along {many[0]!r}, and nothing says which. Give "
             f"{'col' if col is None else 'row'}={many[0]!r} for all, or pick with .isel({many[0]}=-1)."
         )
     rows, columns = ([(0, "")] if dim is None else along(array, dim) for dim in (row, col))
@@ -164,7 +164,7 @@ def sheet_of(
         if count > 1:
             raise XlisaError(f"ax= holds one map, and row= or col= asks for {count}. Leave ax= out.")
         axes[0, 0] = ax
-        width, height = ax.bbox.size / ax.figure.dpi
+        width, height = np.array(ax.bbox.size) / ax.figure.dpi
     else:
         width = min(5.6, 4.4 / shape) if count == 1 else min(3.2, 2.5 / shape, max(1.3, 10 / columns))
         titled = 1 if facets.row_titles else rows

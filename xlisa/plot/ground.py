@@ -150,10 +150,11 @@ class Places(Ground):
         if layout.geometry is None:
             raise XlisaError(
                 f"The places along {layout.space_dims[0]!r} have no shapes, so they cannot be mapped. "
-                "Read them with xlisa.from_table(..., geometry=...), or add a coordinate of shapely geometries."
+                "Read them with xlisa.from_table(..., geometry=...), or add a coordinate of shapely shapes."
             )
         self._shapely = shapely = require("shapely", extra="vector", purpose="Mapping places")
-        shapes = np.where(shapely.is_geometry(layout.geometry), layout.geometry, None)
+        shapes = layout.geometry.copy()
+        shapes[~shapely.is_geometry(shapes)] = None
         x = shapely.get_coordinates(shapes)[:, 0]
         if not x.size:
             raise XlisaError("Every place's shape is empty, so there is nothing to map. Check the geometry.")
@@ -187,7 +188,7 @@ class Places(Ground):
         width = min(box.width, box.height / self.shape) * 72 / ax.figure.dpi
         room = width * math.sqrt(self.shape / len(values))
         if areas.size:
-            edge = {"edgecolors": "#777777", "linewidths": min(0.35, room / 60)}
+            edge: dict[str, Any] = {"edgecolors": "#777777", "linewidths": min(0.35, room / 60)}
             artists.append(PathCollection(self._polygons, array=areas, **edge, **style))
         if lines.size:
             paths = [self._path(line, False) for line in self._parts[self._kinds == 1]]

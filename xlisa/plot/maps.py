@@ -130,8 +130,8 @@ def map(
     field, scale = field_of(data, variable), Scale(cmap, vmin, vmax, center, norm, robust)
     if field.names and scale != Scale():
         raise XlisaError(
-            f"{field.array.name!r} holds classes, and cmap=, vmin=, vmax=, center=, norm= and robust= are for "
-            "values. Change the classes' colours with colors=."
+            f"{field.array.name!r} holds classes, and cmap=, vmin=, vmax=, center=, norm= and robust= are "
+            "for values. Change the classes' colours with colors=."
         )
     if colors is not None and not field.names:
         raise XlisaError(f"{field.array.name!r} holds values, and colors= is for classes. Use cmap=.")

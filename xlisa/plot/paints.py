@@ -24,6 +24,7 @@ from matplotlib.colors import (
     is_color_like,
 )
 from matplotlib.patches import Patch
+from matplotlib.ticker import ScalarFormatter
 
 from xlisa.cube.colours import COLOURS, colours_of, in_legend_order
 from xlisa.errors import XlisaError, check_flag
@@ -61,7 +62,7 @@ class Palette:
                 raise XlisaError(f"colors= names {key!r}, which is not a class. Choose from {list(codes)}.")
             if not is_color_like(colour):
                 raise XlisaError(
-                    f"colors= gives {colour!r} for {key!r}, which is not a colour. Give one such as '#ca0020'."
+                    f"colors= gives {colour!r} for {key!r}, which is not a colour. Give one like 'black'."
                 )
             self.colours[code] = colour
 
@@ -181,6 +182,8 @@ class ValuePaint:
         bar.set_label(plain(label, inches * 1.2), fontsize="small")
         bar.ax.tick_params(labelsize="x-small")
         bar.outline.set_linewidth(0.5)  # type: ignore[operator]
+        if isinstance(bar.formatter, ScalarFormatter):
+            bar.formatter.set_useOffset(False)
         if self._labels:
             named_ticks(bar.ax.yaxis, np.arange(float(len(self._labels))), self._labels)
         return bar

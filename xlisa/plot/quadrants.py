@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import dask
@@ -30,7 +30,7 @@ _COUNTS = LinearSegmentedColormap.from_list("xlisa_counts", ["#bcd4c6", "#4c9a9a
 _CORNERS = {"high-high": (1, 1), "low-low": (0, 0), "low-high": (0, 1), "high-low": (1, 0)}
 
 
-def standardised(cube: xr.DataArray, purpose: str) -> tuple[Any, Any]:
+def _standardised(cube: xr.DataArray, purpose: str) -> tuple[Any, Any]:
     """Each bin's value and lag, in standard deviations from its benchmark's mean."""
     if family_of(cube) != "moran":
         raise XlisaError(
@@ -54,7 +54,7 @@ def standardised(cube: xr.DataArray, purpose: str) -> tuple[Any, Any]:
     return both[0], both[1]
 
 
-def frame_quadrants(ax: Axes, cube: xr.DataArray) -> None:
+def frame_quadrants(ax: Axes, attrs: Mapping[Any, Any]) -> None:
     """The lines through the benchmark's mean, the quadrants' names and the axes' labels."""
     ax.axhline(0, color=FAINT, linewidth=0.8, zorder=1.5)
     ax.axvline(0, color=FAINT, linewidth=0.8, zorder=1.5)
@@ -73,8 +73,8 @@ def frame_quadrants(ax: Axes, cube: xr.DataArray) -> None:
             fontsize="small",
             color="#666666",
         )
-    changes = cube.attrs["statistic"] == "differential_moran"
-    other = " of the other variable" if "other_mean" in cube.coords else ""
+    changes = attrs.get("statistic") == "differential_moran"
+    other = " of the other variable" if attrs.get("statistic") == "bivariate_moran" else ""
     ax.set_xlabel(f"{'change' if changes else 'value'} (standard deviations from the benchmark's mean)")
     ax.set_ylabel(f"lag{other} (standard deviations)")
 
@@ -131,7 +131,7 @@ def scatter(
         ax: The axes to draw on.
         figsize: The new figure's width and height in inches.
     """
-    x, y = standardised(cube, "The Moran scatterplot")
+    x, y = _standardised(cube, "The Moran scatterplot")
     layout, palette = find_layout(cube), Palette(class_names("moran"), colors)
     only_one(cube, layout.extra_dims)
     if limit is not None and not (isinstance(limit, numbers.Real) and 0 < float(limit) < math.inf):
@@ -169,7 +169,8 @@ def scatter(
             [palette.colours[int(c)] for c in points[:, 2]],
         )
         artist = ax.scatter(
-            *points[:, :2].T,
+            points[:, 0],
+            points[:, 1],
             s=size,
             facecolors=faces,
             edgecolors="#777777",
@@ -179,7 +180,7 @@ def scatter(
         handles = palette.handles(without=("no data",))
     ax.use_sticky_edges = False
     ax.margins(0.08)
-    frame_quadrants(ax, cube)
+    frame_quadrants(ax, cube.attrs)
     artists, words = [artist], [selection(cube, layout.space_dims), f"{n:,.0f} bins"]
     if inside < n:
         words.append(f"{n - inside:,.0f} beyond the limit")

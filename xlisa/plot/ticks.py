@@ -67,6 +67,10 @@ def number(value: float) -> str:
     return f"{round(value, 9) + 0.0:.10g}".replace("-", "\N{MINUS SIGN}")
 
 
+def percent(share: float, position: object = None) -> str:
+    return f"{100 * share:.4g}%"
+
+
 def longitude(value: float) -> str:
     east = round((value + 180) % 360 - 180, 9)
     return f"{number(abs(east))}°{'' if east in (0, -180, 180) else 'E' if east > 0 else 'W'}"
