@@ -150,8 +150,10 @@ def distances(clusters: xr.Dataset, *, ax: Axes | None = None, figsize: Size | N
     step, each = possible[1] - possible[0], -(-len(possible) // _MOST_BARS)
     starts = np.arange(0, len(possible), each)
     ax = one_axes(ax, figsize, (5.6, 3.6))
-    heights, style = np.add.reduceat(shares.values, starts), {"edgecolor": "white", "linewidth": 0.5}
-    bars = ax.bar(possible[starts] - step / 2, heights, each * step, align="edge", color="#5b7fa6", **style)
+    heights = np.add.reduceat(shares.values, starts)
+    bars = ax.bar(
+        possible[starts] - step / 2, heights, each * step, align="edge", color="#5b7fa6", ec="white"
+    )
     ax.set(xlabel="improved Hamming distance", ylabel="share of the pairs of places")
     ax.yaxis.set_major_formatter(percent)
     return drawing(ax, bars)

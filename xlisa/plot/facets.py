@@ -155,7 +155,7 @@ def sheet_of(
     tall: float = 2.4,
 ) -> Sheet:
     """Framed and titled axes. A new figure has inches `beside` for a colour bar, and is at least `tall`."""
-    count, shape = len(facets.positions), float(np.clip(ground.shape, 0.15, 3))
+    count, shape = len(facets.positions), float(np.clip(ground.shape, 0.15, 2))
     columns = facets.columns or _best_columns(count, shape)
     rows = math.ceil(count / columns)
     axes = np.full((rows, columns), None, object)
@@ -173,7 +173,8 @@ def sheet_of(
             max(3 if count == 1 else 4.5, width * columns + spare[0]),
             max(tall, (width * shape + 0.06) * rows + spare[1]),
         )
-        figure = new_figure(figsize, default, "compressed")
+        # Narrow maps that were pushed together would leave no room for their titles.
+        figure = new_figure(figsize, default, "compressed" if ground.shape <= shape else "constrained")
         width = min(
             (figure.get_figwidth() - spare[0]) / columns, (figure.get_figheight() - spare[1]) / rows / shape
         )

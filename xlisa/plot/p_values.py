@@ -72,5 +72,5 @@ def significance(
         maps.append(np.where(codes > 0, 1 + passed, codes))
     names |= {code: f"p ≤ {np.format_float_positional(level)}" for code, level in enumerate(thresholds, 1)}
     greens = mpl.colormaps["YlGn"](np.linspace(0.45, 1, len(thresholds)))
-    paint = ClassPaint(maps, names, colors, dict(enumerate(map(tuple, greens), 1)))
+    paint = ClassPaint(maps, names, colors, dict(enumerate(map(mpl.colors.to_hex, greens), 1)))
     return draw_maps(facets, ground, paint, classes.label, title=title, legend=legend, ax=ax, figsize=figsize)

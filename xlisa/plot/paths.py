@@ -81,7 +81,7 @@ def trajectory(
     artists: list[Any] = [*ax.plot(x, y, color="#777777", linewidth=0.8, zorder=2)]
     size = 45 if len(x) <= 60 else 16
     artists.append(ax.scatter(x, y, size, classes, edgecolors=INK, linewidths=0.5, zorder=3, **paint.style))
-    ax.margins(0.18)
+    ax.margins(0.2, 0.3)
     frame_quadrants(ax, path.attrs)
     titles = titles_of(dim, times, is_time=True)
     # One end is named above and the other below, so that the names cannot meet.

@@ -131,9 +131,10 @@ def scatter(
         ax: The axes to draw on.
         figsize: The new figure's width and height in inches.
     """
-    x, y = _standardised(cube, "The Moran scatterplot")
     layout, palette = find_layout(cube), Palette(class_names("moran"), colors)
     only_one(cube, layout.extra_dims)
+    x, y = _standardised(cube, "The Moran scatterplot")
+
     if limit is not None and not (isinstance(limit, numbers.Real) and 0 < float(limit) < math.inf):
         raise XlisaError(f"limit={limit!r} cannot be used. Give a number of standard deviations, such as 4.")
     surveys = _over_blocks(_survey, (x, y))
