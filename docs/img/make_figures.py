@@ -18,7 +18,7 @@ def main() -> None:
     air = (kelvin - 273.15).assign_coords(time=kelvin.time.dt.year.values)
     air.attrs = {"long_name": "air temperature", "units": "°C"}
     drawn = xlisa.plot.benchmarks(
-        air, benchmarks=("own", "first"), times=[1860, 1980, 2040, 2099], cmap="magma", seed=0
+        air, benchmarks=("own", "first"), times=[1860, 1980, 2040, 2099], cmap="magma", robust=False, seed=0
     )
     drawn.figure.suptitle("Air temperature over North America under the A1B scenario")
     drawn.figure.savefig(Path(__file__).with_name("relative-absolute.png"), dpi=130)

@@ -176,9 +176,9 @@ def test_benchmarks_pick_steps_after_the_analysis(panel):
     assert drawn.axes.shape == (4, 2) and [ax.get_title() for ax in drawn.axes[0]] == ["2002", "2005"]
     assert drawn.colorbar.vmax == pytest.approx(panel.sel(time=[2002, 2005]).max().item())
     cells, key = [(x, y) for y in panel.y.values for x in panel.x.values], {1: HH, 2: LL, 3: LH, 4: HL}
-    for ax, name in zip(drawn.axes[1:, 1], ("own", "first", "previous"), strict=True):
+    for (first, ax), name in zip(drawn.axes[1:], ("own", "first", "previous"), strict=True):
         codes = compared.sel(benchmark=name).values.ravel()
-        assert name in ax.get_ylabel()
+        assert name in first.get_ylabel()
         assert colours_at(drawn, cells, ax) == [(key | {0: NS, -1: BLANK})[code] for code in codes]
 
 

@@ -45,7 +45,7 @@ def _field(array: xr.DataArray, attrs: Mapping[Any, Any], classes: xr.Variable |
         return Field(array, "value")
     if not names:
         return Field(array, quantity(array.name, array.attrs), classes=classes)
-    label = quantity(array.name, array.attrs).removeprefix("class of ")
+    label = quantity(array.name, array.attrs).removeprefix("class of " if is_cube(array) else "")
     rule = "" if array.name == "category" else rule_of(attrs)
     known = is_cube(array) and "benchmark" in attrs and "benchmark" not in array.coords
     lines = (label, f"benchmark: {attrs['benchmark']}" if known else "", rule)
