@@ -10,9 +10,9 @@ import xarray as xr
 
 from xlisa.errors import XlisaError, require
 from xlisa.io.store import files, geotiff, zarr_format
-from xlisa.io.store.encoding import from_stored
+from xlisa.io.store.encoding import DECODING, from_stored
 from xlisa.io.store.location import Location, reported
-from xlisa.io.store.sources import remember
+from xlisa.io.store.origins import remember
 
 
 def _read_file(source: Location, chunks: Any) -> xr.Dataset:
@@ -23,9 +23,8 @@ def _read_file(source: Location, chunks: Any) -> xr.Dataset:
         if source.suffix != ".nc":
             return geotiff.read(path, chunks)
         require("netCDF4", extra="netcdf", purpose="Opening a netCDF file")
-        chunks = {} if chunks == "auto" else chunks
         with xr.open_dataset(
-            path, engine="netcdf4", chunks=chunks, mask_and_scale=False, decode_timedelta=True
+            path, engine="netcdf4", chunks={} if chunks == "auto" else chunks, **DECODING
         ) as stored:
             return stored.load() if chunks is None else stored
 
@@ -46,10 +45,12 @@ def open_cube(
     with reported(f"Opening {location}", "Check the path, and that the file is whole."):
         try:
             read = _read_file if location.suffix in (".nc", ".tif", ".tiff") else zarr_format.read
-            return remember(from_stored(read(location, chunks), str(location)), location)
+            result = from_stored(read(location, chunks), str(location))
         except XlisaError:
             raise
         except (ValueError, KeyError, TypeError, AttributeError) as error:
             raise XlisaError(
                 f"{location} could not be read as a result ({error}). It may be damaged: compute it again."
             ) from error
+    remember(result, location)
+    return result

@@ -13,7 +13,7 @@ from xlisa.errors import XlisaError, check_flag
 from xlisa.io.store import files, geotiff, tables, zarr_format
 from xlisa.io.store.encoding import kind_of, to_stored
 from xlisa.io.store.location import Location, reported
-from xlisa.io.store.sources import refuse_own_input
+from xlisa.io.store.origins import refuse_own_input
 
 
 def check_target(target: Location, kind: str = "result", *, overwrite: bool, resume: bool) -> None:

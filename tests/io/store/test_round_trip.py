@@ -234,3 +234,15 @@ def test_a_newer_format_and_a_foreign_file_are_refused(panel, cube, tmp_path):
     for name, message in messages.items():
         with pytest.raises(xlisa.XlisaError, match=message):
             xlisa.open_cube(tmp_path / name)
+
+
+def test_a_netcdf_file_with_text_can_be_opened_again_and_again(places, tmp_path):
+    places.stlisa.moran(seed=0).stlisa.save(tmp_path / "cube.nc")
+    held = []
+    for _ in range(3):
+        held += [
+            xlisa.open_cube(tmp_path / "cube.nc"),
+            xlisa.open_panel(tmp_path / "cube.nc", variable="observed"),
+        ]
+        np.testing.assert_array_equal(held[-2].observed, held[-1])
+        xlisa.open_cube(tmp_path / "cube.nc", chunks=None)

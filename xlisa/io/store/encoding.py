@@ -14,19 +14,33 @@ from xlisa.cube.classes import as_codes, is_cube
 from xlisa.cube.layers import BIN_LAYERS, FORMAT
 from xlisa.errors import XlisaError, require
 from xlisa.panel.axes import geometry_name
+from xlisa.panel.layout import Layout, find_layout
 
 PANEL = "xlisa_panel"
 """Marks a store of plain values, such as binned events, as written here."""
-_GEOMETRY, _ORDER = "xlisa_geometry", "xlisa_variables"
+_GEOMETRY, _WKB, _ORDER = "xlisa_geometry", "xlisa_wkb", "xlisa_variables"
 
 
 class NotAResultError(XlisaError):
     """A file that holds something other than a result."""
 
 
+# Only what was a duration when it was saved comes back as one, not any number with a unit of time.
+DECODING: dict[str, Any] = {
+    "mask_and_scale": False,
+    "decode_timedelta": xr.coders.CFTimedeltaCoder(decode_via_units=False),
+}
+
+
 def kind_of(attrs: Mapping[Any, Any]) -> str | None:
     """ "result", "panel", or None for a file from elsewhere."""
     return "result" if "xlisa_format" in attrs else "panel" if PANEL in attrs else None
+
+
+def layout_of(dataset: xr.Dataset) -> Layout:
+    """The axes of the first variable, which is the one to map."""
+    first = next(iter(dataset.data_vars.values()))
+    return find_layout(first.assign_attrs(dataset.attrs | first.attrs))
 
 
 def jsonable(value: Any) -> Any:
@@ -76,7 +90,7 @@ def to_stored(result: xr.DataArray | xr.Dataset, layers: Iterable[str] | str | N
     elif isinstance(result, xr.DataArray):
         name = "value" if result.name is None else result.name
         dataset = (
-            result.drop_vars(name, errors="ignore").to_dataset(name=name).assign_attrs({PANEL: 1}).copy()
+            result.drop_vars([name], errors="ignore").to_dataset(name=name).assign_attrs({PANEL: 1}).copy()
         )
     else:
         raise XlisaError(
@@ -113,7 +127,17 @@ def _without_shapes(dataset: xr.Dataset) -> xr.Dataset:
     if crs is not None:
         attrs["crs"] = crs if isinstance(crs, str) else crs.to_wkt()
     text = np.array([item or "" for item in shapely.to_wkb(np.asarray(shapes.values), hex=True)], object)
-    return dataset.drop_vars(name).assign_coords({name: xr.Variable(shapes.dims, text, attrs)})
+    return dataset.drop_vars([name]).assign_coords({name: xr.Variable(shapes.dims, text, attrs)})
+
+
+def shapes_in_attribute(dataset: xr.Dataset) -> xr.Dataset:
+    """Move the WKB into an attribute, for a format that would pad every shape to the longest."""
+    moved = {
+        name: xr.Variable(v.dims, np.arange(v.size), v.attrs | {_WKB: ",".join(v.values)})
+        for name, v in dataset.variables.items()
+        if _GEOMETRY in v.attrs
+    }
+    return dataset.assign_coords(moved)
 
 
 def with_shapes(dataset: xr.Dataset) -> xr.Dataset:
@@ -125,7 +149,8 @@ def with_shapes(dataset: xr.Dataset) -> xr.Dataset:
     stored = dataset.variables[name]
     attrs = dict(stored.attrs)
     form = attrs.pop(_GEOMETRY)
-    shapes = shapely.from_wkb(np.array([text or None for text in stored.values.tolist()], object))
+    texts = np.array(attrs.pop(_WKB).split(","), object)[stored.values] if _WKB in attrs else stored.values
+    shapes = shapely.from_wkb(np.array([text or None for text in texts.tolist()], object))
     dataset = dataset.assign_coords({name: xr.Variable(stored.dims, shapes, attrs)})
     if form == "indexed":
         require("xvec", extra="vector", purpose="Opening a result on places")

@@ -16,7 +16,7 @@ import xarray as xr
 from xlisa.cube.layers import BIN_LAYERS
 from xlisa.errors import require
 from xlisa.io.store import geotiff, tables, zarr_format
-from xlisa.io.store.encoding import kind_of
+from xlisa.io.store.encoding import kind_of, shapes_in_attribute
 from xlisa.io.store.location import Location, OutputExistsError
 
 FITS_IN_MEMORY = 2**28
@@ -29,6 +29,12 @@ def _write_netcdf(dataset: xr.Dataset, path: Path) -> None:
     for name in large:
         if chunks := dataset.variables[name].chunks:
             encoding[name]["chunksizes"] = tuple(sizes[0] for sizes in chunks)
+    # Text goes in as characters. With variable-length strings, the netCDF library crashes the process
+    # when the file is opened again while a lazy array holds it open.
+    dataset = shapes_in_attribute(dataset)
+    for name, variable in dataset.variables.items():
+        if variable.dtype.kind == "O" and variable.size and isinstance(variable.values.flat[0], str):
+            encoding[name] = {"dtype": "S1", "char_dim_name": f"{name}_character"}
     dataset.to_netcdf(path, engine="netcdf4", encoding=encoding)
 
 

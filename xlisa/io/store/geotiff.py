@@ -20,16 +20,15 @@ from xlisa.cube.classes import flag_names
 from xlisa.cube.colours import colours_of
 from xlisa.cube.layers import BIN_LAYERS
 from xlisa.errors import XlisaError
-from xlisa.io.store.encoding import jsonable
-from xlisa.panel.layout import Layout, find_layout
+from xlisa.io.store.encoding import DECODING, jsonable, layout_of
+from xlisa.panel.layout import Layout
 
 SIDECAR = ".aux.xml"
 _TAG, _MOST_BANDS, _TILE = "XLISA", 65535, 256
 
 
 def _layout(dataset: xr.Dataset) -> Layout:
-    widest = max(dataset.data_vars.values(), key=lambda array: array.ndim)
-    layout = find_layout(widest.assign_attrs(dataset.attrs | widest.attrs))
+    layout = layout_of(dataset)
     if not layout.is_grid:
         raise XlisaError(
             "A GeoTIFF holds a grid, and this result is not on one. Save to .zarr, .nc, .gpkg or .csv."
@@ -215,9 +214,7 @@ def read(path: Path, chunks: Any) -> xr.Dataset:
             variables[name] = xr.Variable(
                 stored["dims"], np.array(stored["values"], stored["dtype"]), stored["attrs"]
             )
-    rest = xr.decode_cf(
-        xr.Dataset(variables), mask_and_scale=False, decode_coords=False, decode_timedelta=True
-    )
+    rest = xr.decode_cf(xr.Dataset(variables), decode_coords=False, **DECODING)
     for name in record["rasters"]:
         stored = record["variables"][name]
         sizes = {

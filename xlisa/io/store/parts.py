@@ -25,7 +25,7 @@ class Part(NamedTuple):
 
     name: str
     variables: tuple[str, ...]
-    index: tuple[int, ...]
+    chunk: tuple[int, ...]
     region: tuple[slice, ...]
 
 
@@ -56,7 +56,8 @@ def plan(dataset: xr.Dataset) -> tuple[dict[str, tuple[int, ...]], list[Part]]:
         numeric = variable.dtype.kind in "iuf" and name not in dataset.xindexes
         if numeric and variable.size and (variable.chunks is not None or variable.ndim > 1):
             groups.setdefault(variable.dims, []).append(str(name))
-    shapes, parts = {}, []
+    shapes: dict[str, tuple[int, ...]] = {}
+    parts = []
     for number, names in enumerate(groups.values()):
         whole, shape = (
             dataset.variables[names[0]].shape,
@@ -141,7 +142,7 @@ def write_parts(
         graph[ready] = DataNode(ready, None)
     for number, part in enumerate(waiting):
         pieces = [
-            TaskRef((lazy[name].name, *part.index)) if name in lazy else arrays[name][part.region]
+            TaskRef((lazy[name].name, *part.chunk)) if name in lazy else arrays[name][part.region]
             for name in part.variables
         ]
         graph[write, number] = Task((write, number), writer, part, TaskRef(ready), *pieces)

@@ -14,9 +14,8 @@ from xlisa.benchmark import describe
 from xlisa.cube.classes import flag_names
 from xlisa.cube.layers import BIN_LAYERS
 from xlisa.errors import XlisaError, require
-from xlisa.io.store.encoding import jsonable, with_shapes
+from xlisa.io.store.encoding import jsonable, layout_of, with_shapes
 from xlisa.panel.axes import geometry_name
-from xlisa.panel.layout import Layout, find_layout
 
 _MOST_ROWS = 20_000_000
 
@@ -32,14 +31,9 @@ def select(dataset: xr.Dataset) -> xr.Dataset:
     return dataset.drop_vars([n for n, v in dataset.variables.items() if not set(v.dims) <= set(first.dims)])
 
 
-def _layout(dataset: xr.Dataset) -> Layout:
-    first = next(iter(dataset.data_vars.values()))
-    return find_layout(first.assign_attrs(dataset.attrs | first.attrs))
-
-
 def _table(dataset: xr.Dataset) -> pd.DataFrame:
     """A row for each element of the first variable. A grid's empty cells are left out."""
-    first, layout = next(iter(dataset.data_vars.values())), _layout(dataset)
+    first, layout = next(iter(dataset.data_vars.values())), layout_of(dataset)
     present = first.notnull().values & (first.values != first.attrs.get("_FillValue", np.nan))
     rows = np.nonzero(present if layout.is_grid else np.ones(first.shape, bool)) if first.ndim else ()
     position = dict(zip(first.dims, rows, strict=True))
@@ -85,7 +79,7 @@ def write_geopackage(dataset: xr.Dataset, path: Path) -> None:
     import shapely
 
     dataset = with_shapes(dataset)
-    layout, table = _layout(dataset), _table(dataset)
+    layout, table = layout_of(dataset), _table(dataset)
     if layout.is_grid and layout.x is not None and layout.y is not None:
         height, width = (np.abs(np.diff(v)).mean() / 2 if len(v) > 1 else 0.5 for v in (layout.y, layout.x))
         y, x = (table[str(dim)].to_numpy(float) for dim in layout.space_dims)

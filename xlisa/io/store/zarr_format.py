@@ -17,9 +17,10 @@ from typing import Any
 
 import xarray as xr
 import zarr
+from zarr.codecs import BloscCodec
 
 from xlisa.errors import XlisaError
-from xlisa.io.store.encoding import jsonable, kind_of
+from xlisa.io.store.encoding import DECODING, jsonable, kind_of
 from xlisa.io.store.location import Location, OutputExistsError, StorageError
 from xlisa.io.store.parts import Writer, plan, write_parts, zarr_store
 
@@ -94,7 +95,7 @@ def _skeleton(dataset: xr.Dataset, shapes: dict[str, tuple[int, ...]]) -> dict[s
     for name, variable in hollow.variables.items():
         if name in shapes:
             variable.data = da.empty(variable.shape, dtype=variable.dtype, chunks=-1)
-            codec = zarr.codecs.BloscCodec(cname="lz4", clevel=5, shuffle="shuffle")
+            codec = BloscCodec(cname="lz4", clevel=5, shuffle="shuffle")
             variable.encoding = {"chunks": shapes[str(name)], "compressors": (codec,)}
         elif variable.chunks is not None:
             variable.load()
@@ -230,7 +231,7 @@ def read(source: Location, chunks: Any) -> xr.Dataset:
         warnings.filterwarnings("ignore", "Failed to open Zarr store with consolidated metadata")
         warnings.filterwarnings("ignore", "Object at .* is not recognized")
         store = zarr_store(source, read_only=True)
-        dataset = xr.open_zarr(store, chunks=None, mask_and_scale=False, decode_timedelta=True)
+        dataset = xr.open_zarr(store, chunks=None, **DECODING)
     if chunks is None:
         return dataset.load()
     token = uuid.uuid4().hex

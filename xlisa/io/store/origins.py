@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-from typing import TypeVar
-
 import xarray as xr
 
 from xlisa.io.store.location import Location, OutputExistsError
 
-_Labelled = TypeVar("_Labelled", xr.DataArray, xr.Dataset)
 _READ_FROM: dict[str, str] = {}
 
 
@@ -17,10 +14,9 @@ def _lazy_arrays(labelled: xr.DataArray | xr.Dataset) -> list:
     return [variable.data for variable in dataset.variables.values() if variable.chunks]
 
 
-def remember(labelled: _Labelled, source: Location) -> _Labelled:
+def remember(labelled: xr.DataArray | xr.Dataset, source: Location) -> None:
     """Note that the lazy arrays of `labelled` read from `source`."""
     _READ_FROM.update(dict.fromkeys((array.name for array in _lazy_arrays(labelled)), source.url))
-    return labelled
 
 
 def refuse_own_input(dataset: xr.Dataset, target: Location) -> None:
