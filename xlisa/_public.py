@@ -6,6 +6,7 @@ HOMES = {
     "from_points": "io.from_points",
     "open_cube": "io.open_cube",
     "save": "io.save",
+    "write_report": "report.page",
     "Weights": "weights.base",
     "queen": "weights.contiguity",
     "rook": "weights.contiguity",

@@ -77,6 +77,7 @@ class _ArrayAccessor(_Accessor):
     emerging_hotspots = _Forward()
     local_outliers = _Forward()
     confidence_bins = _Forward()
+    write_report = _Forward()
 
     sequence_types = _Forward()
     trajectory = _Forward()

@@ -157,6 +157,30 @@ def test_binned_events_feed_local(command, panel, ending):
     assert command("local", f"counts.{ending}", "--radius", "1 km")[0] == 0
 
 
+@pytest.mark.parametrize("ending", ["zarr", "nc", "tif", "gpkg"])
+def test_sequences_from_a_panel_or_a_saved_cube(command, panel, ending):
+    import geopandas
+
+    expected = panel.stlisa.moran(benchmark="first", seed=0).stlisa.cluster_sequences(3, min_size=4)
+    test, rest = (
+        ("--benchmark", "first", "--seed", 0),
+        ("--n-clusters", 3, "--min-size", 4, "--overwrite", "-o", f"s.{ending}"),
+    )
+    command("local", "panel.nc", *test, "-o", "cube.zarr")
+    for source in (("panel.nc", *test), ("cube.zarr",)):
+        code, out, _ = command("sequences", *source, *rest)
+        found = (geopandas.read_file if ending == "gpkg" else xlisa.open_cube)(f"s.{ending}")
+        np.testing.assert_array_equal(np.ravel(found["cluster"]), expected["cluster"].values.ravel())
+        assert code == 0 and re.search(rf"1 +{int(expected['size'][0])} ", out)
+    assert command("sequences", "cube.zarr", *test)[0] == 1
+
+
+def test_report_writes_a_page(command, panel, tmp_path):
+    assert command("report", "pop_*.tif", "--seed", 5, "--title", "Growth")[0] == 0
+    page = (tmp_path / "report.html").read_text()
+    assert "<h1>Growth</h1>" in page and "(seed 5)" in page
+
+
 def test_help_loads_no_kernels():
     program = "import sys, xlisa.cli.main; print({'numba', 'matplotlib', 'zarr'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout == "set()\n"

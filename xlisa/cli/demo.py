@@ -31,3 +31,7 @@ def demo(
     maps = cube.isel(time=[0, 9, 13, 17, 20, 23]).stlisa.plot.map(col="time", col_wrap=3)
     maps.figure.savefig(folder / "maps.png", dpi=130)
     say(f"Wrote {folder / 'maps.png'}")
+    panel.stlisa.write_report(
+        folder / "report.html", title="Air temperature, scenario A1B", seed=0, overwrite=True
+    )
+    say(f"Wrote {folder / 'report.html'}: open it in a browser.")

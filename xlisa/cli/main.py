@@ -13,6 +13,8 @@ from xlisa.cli.binning import bin_events
 from xlisa.cli.demo import demo
 from xlisa.cli.groups import unfolded
 from xlisa.cli.local import local
+from xlisa.cli.report import report
+from xlisa.cli.sequences import sequences
 from xlisa.cli.terminal import complain, say
 from xlisa.cli.trends import emerging, trend
 from xlisa.errors import XlisaError, XlisaWarning
@@ -22,6 +24,8 @@ _COMMANDS: dict[str, Any] = {
     "local": local,
     "trend": trend,
     "emerging": emerging,
+    "sequences": sequences,
+    "report": report,
     "bin": bin_events,
     "demo": demo,
 }

@@ -1,0 +1,190 @@
+"""The report, in a headless Chromium."""
+
+import os
+import shutil
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+from playwright.sync_api import sync_playwright
+
+import xlisa
+from tests.support import noise, quietly
+from xlisa.cli.main import main
+
+MARKUP = "</script><img src=x onerror=alert(1)>{{data}}"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = os.environ.get("XLISA_CHROMIUM") or shutil.which("chromium") or shutil.which("google-chrome")
+    if not path:
+        if os.environ.get("CI"):
+            pytest.fail("Chromium is not installed")
+        pytest.skip("no Chromium on PATH or in XLISA_CHROMIUM")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path)
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens a report, and fails the test on any error, dialog or request."""
+    troubles, pages = [], []
+
+    def open_page(path, width=1280):
+        page = browser.new_page(viewport={"width": width, "height": 900})
+        page.on("console", lambda message: message.type == "error" and troubles.append(message.text))
+        page.on("pageerror", lambda error: troubles.append(str(error)))
+        page.on("dialog", lambda dialog: (troubles.append(dialog.message), dialog.dismiss()))
+        page.on("request", lambda request: request.url != path.as_uri() and troubles.append(request.url))
+        page.goto(path.as_uri())
+        page.wait_for_selector("body[data-ready]")
+        pages.append(page)
+        return page
+
+    yield open_page
+    for page in pages:
+        page.close()
+    assert not troubles
+
+
+@pytest.fixture(scope="module")
+def panel():
+    panel = noise(10, 12, 16)
+    panel[:, 2:6, 9:14] += 1 + np.arange(10)[:, None, None] / 2
+    # South at the top of the array: the page must still be north-up.
+    return panel[:, ::-1]
+
+
+@pytest.fixture(scope="module")
+def report(panel, tmp_path_factory):
+    path = tmp_path_factory.mktemp("report") / "report.html"
+    with quietly():
+        panel.stlisa.write_report(path, seed=7, alpha=0.04)
+    return path
+
+
+def click(page, name, across, down):
+    canvas = page.locator(f"[data-map={name}] canvas")
+    box = canvas.bounding_box()
+    canvas.click(position={"x": across * box["width"], "y": down * box["height"]})
+
+
+def numbers(page):
+    return np.array(
+        page.evaluate(
+            "[...document.querySelectorAll('#numbers tr')].slice(1).map(r => [...r.cells].map(c => c.textContent))"
+        )
+    )
+
+
+def pixels(page, name):
+    script = "c => [...c.getContext('2d').getImageData(0, 0, c.width, c.height).data]"
+    return np.reshape(page.eval_on_selector(f"[data-map={name}] canvas", script), (12, 16, 4))
+
+
+def test_the_slider_draws_each_steps_classes(visit, report, panel):
+    page = visit(report)
+    for step in (2, 7):
+        before = pixels(page, "value")
+        page.fill("#step", str(step))
+        assert page.inner_text("#when") == str(2000 + step) and (pixels(page, "value") != before).any()
+        for name, benchmark in (("relative", "own"), ("anchored", "first")):
+            high = panel.stlisa.moran(benchmark=benchmark, seed=7, alpha=0.04)[step, ::-1] == 1
+            assert high.any()
+            np.testing.assert_array_equal((pixels(page, name) == (202, 0, 32, 255)).all(axis=2), high)
+
+
+def test_a_click_shows_that_places_true_numbers_and_says_why(visit, report, panel):
+    page = visit(report)
+    click(page, "anchored", 11.5 / 16, 3.5 / 12)
+    place = panel.stlisa.moran(benchmark="first", seed=7, alpha=0.04).sel(x=11, y=9)
+    table = numbers(page)
+    assert page.inner_text("#name") == "Place: x 11, y 9"
+    np.testing.assert_allclose(table[:, 1].astype(float), panel.sel(x=11, y=9), rtol=1e-11)
+    np.testing.assert_allclose(table[:, 5].astype(float), place.z_score, atol=0.005)
+    assert table[:, 4].tolist() == [
+        place.flag_meanings.split()[code + 2].replace("_", " ") for code in place.values
+    ]
+    with quietly():
+        emerging = panel.stlisa.emerging_hotspots().sel(x=11, y=9)
+    name = dict(zip(emerging.pattern.flag_values, emerging.pattern.flag_meanings.split(), strict=True))[
+        emerging.pattern.item()
+    ]
+    assert (
+        f"{name.replace('_', ' ')}: it was hot in {int((emerging.lisa == 1).sum())} of 10 steps"
+        in page.inner_text("#why")
+    )
+    assert all(fact in page.inner_text("#methods") for fact in ("seed 7", "0.04", "9,999", "queen()"))
+
+
+def test_it_works_from_the_keyboard(visit, report):
+    page = visit(report)
+    for key in ("Tab", "ArrowLeft", "Tab", *["ArrowUp"] * 12, *["ArrowLeft"] * 16, "ArrowRight", "ArrowDown"):
+        page.keyboard.press(key)
+    assert (page.inner_text("#when"), page.inner_text("#name")) == ("2008", "Place: x 1, y 11")
+
+
+def test_it_fits_a_phone(visit, report):
+    page = visit(report, width=360)
+    page.click("summary")
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    click(page, "pattern", 0.99, 0.99)
+    assert page.inner_text("#name") == "Place: x 15, y 1"
+
+
+def test_polygons_and_names_that_hold_markup(visit, tmp_path):
+    shapes = [shapely.box(x, y, x + 1, y + 1) for y in range(4) for x in range(5)]
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(20, 5)), columns=map(str, range(2000, 2005)))
+    frame = gpd.GeoDataFrame(table.assign(name=[MARKUP, *map(str, range(19))]), geometry=shapes)
+    panel = xlisa.from_table(frame, location="name").rename(MARKUP)
+    with quietly():
+        panel.stlisa.write_report(tmp_path / "places.html", title=MARKUP)
+    page = visit(tmp_path / "places.html")
+    click(page, "value", 0.1, 0.9)
+    assert page.inner_text("h1") == page.title() == MARKUP and page.inner_text("#name") == f"Place: {MARKUP}"
+    assert MARKUP in page.inner_text("#methods") and page.locator("img").count() == 0
+    page.select_option("#places", "7")
+    np.testing.assert_allclose(numbers(page)[:, 1].astype(float), panel[:, 7], rtol=1e-11)
+
+
+@pytest.mark.parametrize(("steps", "absent"), [(0, 3), (slice(2), 2), (slice(3), 1)])
+def test_a_short_panel_leaves_parts_out_with_a_word(visit, panel, tmp_path, steps, absent):
+    with quietly():
+        panel[steps].stlisa.write_report(tmp_path / "short.html")
+    words = visit(tmp_path / "short.html").locator(".absent").all_inner_texts()
+    assert len(words) == absent and all("or more steps" in each for each in words)
+
+
+def test_a_large_cube_is_analysed_whole_and_thinned_for_display(visit, tmp_path, monkeypatch):
+    monkeypatch.setattr("xlisa.report.page._HELD_BINS", 0)
+    panel = noise(4, 700, 700)
+    with quietly():
+        panel.chunk(time=1).stlisa.write_report(tmp_path / "large.html", permutations=99, seed=0)
+    page = visit(tmp_path / "large.html")
+    assert (tmp_path / "large.html").stat().st_size < 20e6 and "thinned for display only" in page.inner_text(
+        "#notes"
+    )
+    expected = panel.stlisa.moran(permutations=99, seed=0).stlisa.summary()["high-high"].tolist()
+    assert page.evaluate("data.counts.relative['high-high']") == expected
+    click(page, "value", 0.5, 0.25)
+    x, y = (float(part.split()[-1]) for part in page.inner_text("#name").split(","))
+    np.testing.assert_allclose(numbers(page)[:, 1].astype(float), panel.sel(x=x, y=y), rtol=1e-11)
+
+
+def test_only_an_earlier_report_is_replaced(panel, report, tmp_path):
+    (tmp_path / "mine.html").write_text("<p>mine</p>")
+    with pytest.raises(FileExistsError, match="overwrite"):
+        panel.stlisa.write_report(report)
+    with pytest.raises(FileExistsError, match="not a report"):
+        panel.stlisa.write_report(tmp_path / "mine.html", overwrite=True)
+
+
+def test_the_demo_ends_with_the_report(visit, tmp_path, capsys):
+    with pytest.raises(SystemExit) as stopped:
+        main(["demo", "-o", str(tmp_path)])
+    assert stopped.value.code == 0 and "high-high" in capsys.readouterr().out
+    assert (tmp_path / "maps.png").read_bytes().startswith(b"\x89PNG")
+    assert visit(tmp_path / "report.html").inner_text("#when") == "2099"

@@ -1,0 +1,132 @@
+"""Which steps and places a page can hold, and the picture in which each pixel names its place."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from xlisa.benchmark import describe
+from xlisa.panel.layout import Array, Layout
+
+# Before compression and base64. With the picture and the script, the page stays under 20 MB even on noise.
+_BUDGET_BYTES = 11_000_000
+_MOST_STEPS, _MOST_PIXELS, _WIDTH, _LONGEST_LABEL = 300, 400_000, 900, 60
+_BIN_BYTES, _PLACE_BYTES = 9, 20
+
+
+@dataclass(frozen=True)
+class Display:
+    steps: np.ndarray
+    rows: Any
+    columns: Any
+    picture: np.ndarray  # each pixel's position among the places shown, or -1
+    aspect: float  # the map's width over its height
+    names: dict[str, list[str]]  # "places", or a grid's "rows" and "columns"
+    notes: list[str]
+
+    def thin(self, array: Array) -> Array:
+        """What is shown of an array over bins or over places."""
+        array = array[..., self.rows, :][..., self.columns]
+        return array[self.steps] if array.ndim == 3 else array
+
+
+def _stretch(layout: Layout, south: float, north: float, width: float) -> float:
+    """A degree of longitude shrinks with latitude."""
+    if not layout.is_geographic or width > 300:
+        return 1.0
+    return max(math.cos(math.radians((south + north) / 2)), 0.1)
+
+
+def _pixels(centres: np.ndarray) -> tuple[np.ndarray, float]:
+    """The cell under each of evenly spaced pixels along an ascending axis, and the axis's length."""
+    if len(centres) == 1:
+        return np.zeros(1, int), 0.0
+    gaps = np.diff(centres)
+    edges = np.concatenate(
+        [[centres[0] - gaps[0] / 2], centres[:-1] + gaps / 2, [centres[-1] + gaps[-1] / 2]]
+    )
+    count = len(centres) if np.ptp(gaps) < 0.02 * gaps.mean() else max(len(centres), 600)
+    middles = edges[0] + (np.arange(count) + 0.5) * (edges[-1] - edges[0]) / count
+    return np.searchsorted(edges, middles) - 1, float(edges[-1] - edges[0])
+
+
+def _of_grid(layout: Layout, steps: np.ndarray, most: int) -> Display:
+    _, rows, columns = layout.shape
+    stride = max(math.isqrt(rows * columns // most), 1)
+    while math.ceil(rows / stride) * math.ceil(columns / stride) > most:
+        stride += 1
+    y = (-np.arange(float(rows)) if layout.y is None else layout.y)[::stride]
+    x = (np.arange(float(columns)) if layout.x is None else layout.x)[::stride]
+    (down, height), (across, width) = _pixels(-y), _pixels(x)
+    aspect = width * _stretch(layout, y[-1], y[0], width) / height if width and height else len(x) / len(y)
+    y_dim, x_dim = layout.space_dims
+    y = -y if layout.y is None else y
+    names = {
+        "rows": [f"{y_dim} {value + 0:.8g}" for value in y],
+        "columns": [f"{x_dim} {value:.8g}" for value in x],
+    }
+    note = f"All cells were analysed; the maps show one in {stride} of the rows and columns, thinned for display only."
+    every = slice(None, None, stride)
+    return Display(steps, every, every, down[:, None] * len(x) + across, aspect, names, [note] * (stride > 1))
+
+
+def _draw_shapes(layout: Layout, shapes: np.ndarray, width: int) -> tuple[np.ndarray, float]:
+    import shapely
+    from rasterio import Affine, features
+
+    known = np.flatnonzero(~(shapely.is_missing(shapes) | shapely.is_empty(shapes)))
+    west, south, east, north = shapely.total_bounds(shapes)
+    margin = (max(east - west, north - south) or 1) / 60
+    west, south, east, north = west - margin, south - margin, east + margin, north + margin
+    aspect = (east - west) * _stretch(layout, south, north, east - west) / (north - south)
+    columns, rows = (width, math.ceil(width / aspect)) if aspect > 1 else (math.ceil(width * aspect), width)
+    drawn = shapes[known]
+    thin = shapely.get_dimensions(drawn) < 2
+    drawn[thin] = shapely.buffer(drawn[thin], margin * min(0.8, 12 / math.sqrt(len(drawn))))
+    order = np.argsort(-shapely.area(drawn), kind="stable")
+    transform = Affine((east - west) / columns, 0, west, 0, (south - north) / rows, north)
+    pairs = zip(drawn[order], known[order].tolist(), strict=True)
+    return features.rasterize(pairs, (rows, columns), fill=-1, transform=transform, dtype="int32"), aspect
+
+
+def _of_places(layout: Layout, steps: np.ndarray, most: int) -> Display:
+    count, shapes, notes = layout.shape[2], layout.geometry, []
+    if shapes is None:
+        side = math.ceil(math.sqrt(min(count, most)))
+        picture, aspect = np.arange(side * side).reshape(side, side), 1.0
+        picture[picture >= min(count, most)] = -1
+        notes.append("The places have no shapes, so the maps show them as tiles in their own order.")
+    else:
+        width = _WIDTH
+        picture, aspect = _draw_shapes(layout, shapes, width)
+        while count > most and len(np.unique(picture)) > most:
+            width = width * 3 // 4
+            picture, aspect = _draw_shapes(layout, shapes, width)
+    shown = np.arange(count) if count <= most else np.setdiff1d(picture, [-1])
+    if len(shown) < count:
+        notes.append(
+            f"All {count:,} places were analysed; the page holds {len(shown):,}, thinned for display only."
+        )
+    picture = np.where(picture < 0, -1, np.searchsorted(shown, picture))
+    labels = layout.source.get_index(layout.space_dims[0])[shown]
+    names = {"places": [describe(label)[:_LONGEST_LABEL] for label in labels]}
+    return Display(steps, slice(None), shown, picture, aspect, names, notes)
+
+
+def display_of(layout: Layout, value_bytes: int) -> Display:
+    count = layout.shape[0]
+    steps = np.linspace(0, count - 1, min(count, _MOST_STEPS)).round().astype(int)
+    each = (
+        len(steps) * (_BIN_BYTES + value_bytes) + _PLACE_BYTES + (0 if layout.is_grid else 3 * _LONGEST_LABEL)
+    )
+    display = (_of_grid if layout.is_grid else _of_places)(
+        layout, steps, min(_BUDGET_BYTES // each, _MOST_PIXELS)
+    )
+    if len(steps) < count:
+        display.notes.append(
+            f"All {count:,} steps were analysed; the page shows {len(steps)}, thinned for display only."
+        )
+    return display

@@ -1,0 +1,142 @@
+"""Writing the report."""
+
+from __future__ import annotations
+
+import base64
+import gzip
+import html
+import json
+import os
+import re
+import warnings
+from collections.abc import Hashable, Mapping
+from importlib import resources
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xlisa.benchmark import Benchmark
+from xlisa.errors import XlisaError, XlisaWarning, check_flag, warn
+from xlisa.io.store.location import Location, OutputExistsError, reported
+from xlisa.local.options import Options
+from xlisa.report.content import content_of
+from xlisa.report.display import display_of
+from xlisa.report.findings import analyse
+from xlisa.report.methods import paragraph
+from xlisa.weights.base import Weights
+
+_MARK = b'<meta name="generator" content="xlisa">'
+_HELD_BINS = 20_000_000
+_SCRIPTS = ("data.js", "maps.js", "charts.js", "explain.js", "main.js")
+
+
+def _asset(name: str) -> str:
+    return resources.files("xlisa.report").joinpath("assets", name).read_text(encoding="utf-8")
+
+
+def _packed(array: np.ndarray) -> dict[str, str]:
+    content = np.ascontiguousarray(array, array.dtype.newbyteorder("<")).tobytes()
+    return {"type": array.dtype.name, "gzip": base64.b64encode(gzip.compress(content, 6, mtime=0)).decode()}
+
+
+def _render(
+    title: str, methods: str, notes: list[str], data: dict[str, Any], arrays: Mapping[str, np.ndarray]
+) -> str:
+    data = data | {"arrays": {name: _packed(array) for name, array in arrays.items()}}
+    fields = {
+        "title": html.escape(title),
+        "methods": html.escape(methods),
+        "notes": "".join(f"<li>{html.escape(note)}</li>" for note in notes),
+        # Escaped, a name cannot close the element that holds the data.
+        "data": json.dumps(data, allow_nan=False, ensure_ascii=False).replace("<", "\\u003c"),
+        "style": _asset("page.css"),
+        "script": "\n".join(map(_asset, _SCRIPTS)),
+    }
+    return re.sub(r"\{\{(\w+)\}\}", lambda field: fields[field[1]], _asset("page.html"))
+
+
+def _check_target(target: Location, overwrite: bool) -> None:
+    if target.suffix not in (".html", ".htm"):
+        raise XlisaError(
+            f"A report is a web page, and {target} does not end in .html. Give a name that does."
+        )
+    with reported(f"Reaching {target}", "Check the path."):
+        if not target.exists():
+            return
+        if not overwrite:
+            raise OutputExistsError(f"{target} already exists. Replace it with overwrite=True (--overwrite).")
+        if target.fs.isdir(target.path) or _MARK not in target.fs.head(target.path, 1000):
+            raise OutputExistsError(
+                f"{target} is not a report of xlisa's, so it is not replaced. Write to another path."
+            )
+
+
+def write_report(
+    panel: xr.DataArray,
+    target: str | os.PathLike[str],
+    *,
+    title: str | None = None,
+    weights: Weights | str = "queen",
+    benchmark: Benchmark = "first",
+    permutations: int = 9999,
+    alternative: str = "two-sided",
+    alpha: float = 0.05,
+    correction: str = "none",
+    correction_scope: str = "cube",
+    null: str = "conditional",
+    seed: int | None = None,
+    n_clusters: int | None = None,
+    time_dim: Hashable | None = None,
+    x_dim: Hashable | None = None,
+    y_dim: Hashable | None = None,
+    overwrite: bool = False,
+    storage_options: Mapping[str, Any] | None = None,
+) -> None:
+    """Analyse a panel and write one interactive page, which needs no network and no server.
+
+    It shows the values, the relative and the anchored Moran classes, global Moran's I, emerging hot spots,
+    sequence clusters and a methods paragraph. The options are those of `moran`; `benchmark` is the
+    anchored map's, and emerging hot spots keep their own defaults but for `weights`. The whole panel is
+    analysed, and a large one is thinned for display only.
+    """
+    checked = Options.among(locals())
+    location = Location.of(target, storage_options)
+    _check_target(location, check_flag("overwrite", overwrite))
+    layout = checked.layout(panel)
+    if several := [dim for dim in layout.extra_dims if layout.source.sizes[dim] > 1]:
+        raise XlisaError(
+            f"A report shows one panel, and this has the further axes {several}. Select one value of each."
+        )
+    if layout.source.size <= _HELD_BINS:
+        layout = checked.layout(layout.source.compute())
+    names = (
+        "weights",
+        "benchmark",
+        "permutations",
+        "alternative",
+        "alpha",
+        "correction",
+        "correction_scope",
+        "null",
+        "seed",
+    )
+    options = {name: getattr(checked, name) for name in names}
+    dims = {"time_dim": time_dim, "x_dim": x_dim, "y_dim": y_dim}
+    with warnings.catch_warnings(record=True, action="always", category=XlisaWarning) as caught:
+        found = analyse(layout.source, layout.shape[0], options, dims, n_clusters)
+        display = display_of(layout, found.relative.coords.variables["observed"].dtype.itemsize)
+        data, arrays = content_of(found, layout, display)
+    cautions = list(dict.fromkeys(str(each.message) for each in caught if each.category is XlisaWarning))
+    data["variable"] = "values" if panel.name in (None, "value") else str(panel.name)
+    if "units" in panel.attrs:
+        data["variable"] += f" ({panel.attrs['units']})"
+    title = f"Clusters in {data['variable']}" if title is None else str(title)
+    # Only the emerging hot spots use that approximation, unless the Moran maps were asked to as well.
+    lead = "Emerging hot spots follow ArcGIS in using the normal approximation. " * bool(permutations)
+    cautions = [lead + caution if "normal approximation" in caution else caution for caution in cautions]
+    page = _render(title, paragraph(found, layout), [*display.notes, *cautions], data, arrays)
+    with reported(f"Writing {location}", "Any earlier report is unharmed. Remove the cause and write again."):
+        location.write(page.encode(errors="replace"))
+    for caution in cautions:
+        warn(caution)
