@@ -34,7 +34,7 @@ class Rule:
         check_choice("correction_scope", self.scope, ("cube", "step"))
 
     def families(self, window: Window, block: Block) -> dict[int, np.ndarray]:
-        p = np.require(window.cut(block), requirements="CW")
+        p = np.require(window.cut(block), requirements=["C", "W"])
         return dict(enumerate(p, start=block.steps.start)) if self.scope == "step" else {0: p}
 
 
@@ -122,7 +122,9 @@ def _classes(
     out: Mapping[str, np.ndarray], block: Block, p: Window, category: Window, found: Mapping[str, np.ndarray]
 ) -> None:
     steps = block.shape[0]
-    values, codes = (np.require(w.cut(block), requirements="CW").reshape(steps, -1) for w in (p, category))
+    values, codes = (
+        np.require(w.cut(block), requirements=["C", "W"]).reshape(steps, -1) for w in (p, category)
+    )
     critical = found["critical_p"][block.steps].astype(values.dtype)
     corrections.classes(values, codes, critical, out["lisa"].reshape(steps, -1))
 

@@ -11,7 +11,7 @@ from __future__ import annotations
 import contextlib
 import re
 import sys
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from dask.core import get, get_dependencies, istask
@@ -108,7 +108,7 @@ def with_originals(graph: Mapping[Any, Any]) -> dict[Any, Any]:
 
 
 def copy_after(
-    graph: Mapping[Any, Any], keys: Iterable[Any], barrier: Hashable, token: str, into: dict[Any, Any]
+    graph: Mapping[Any, Any], keys: Iterable[Any], barrier: Any, token: str, into: dict[Any, Any]
 ) -> dict[Any, Any]:
     """Add to `into` a copy of the tasks that `keys` need, which starts after `barrier`. Gives the new keys."""
     renamed: dict[Any, Any] = {}

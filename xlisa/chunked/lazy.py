@@ -13,6 +13,7 @@ import dask.array as da
 import numpy as np
 from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 from dask.task_spec import DataNode, List, Task, TaskRef
+from dask.utils import funcname
 
 from xlisa.chunked.blocks import NO_HALO, Block, Blocking, Halo, Window, from_chunks
 from xlisa.chunked.graphs import PREFIX, SUMMARY, compute_key, copy_after, copy_needed, pace, pace_width
@@ -116,11 +117,11 @@ class LazyRunner:
         return refs
 
     def each(self, function: Callable[..., Any], calls: Sequence[Call]) -> list[Ref]:
-        name = self._name(function.__name__)
+        name = self._name(funcname(function))
         return [self._add((name, number), function, *arguments) for number, arguments in enumerate(calls)]
 
     def summary(self, function: Callable[..., Any], *arguments: Any) -> Ref:
-        return self._add(self._name(function.__name__, prefix=SUMMARY), function, *arguments)
+        return self._add(self._name(funcname(function), prefix=SUMMARY), function, *arguments)
 
     def again(self, array: Array, after: Ref) -> Array:
         if not is_lazy(array):
@@ -144,7 +145,7 @@ class LazyRunner:
         blocking: Blocking,
         dtypes: Mapping[str, Any],
     ) -> dict[str, Array]:
-        name = self._name(function.__name__)
+        name = self._name(funcname(function))
         results = [
             self._add((name, number), _filled, function, block.shape, dict(dtypes), *arguments)
             for number, (block, arguments) in enumerate(zip(blocking, calls, strict=True))
@@ -202,7 +203,7 @@ class LazyRunner:
         for label, dtype in dtypes.items():
             name, (function, *arguments) = self._name(label), pick(label)
             keys = [(name, *index) for index in np.ndindex(*map(len, chunks))]
-            layer = {
+            layer: dict[Any, Any] = {
                 key: Task(key, function, ref, *arguments) for key, ref in zip(keys, results, strict=True)
             }
             graph = HighLevelGraph({base: shared, name: layer}, {base: set(), name: {base}})

@@ -39,11 +39,11 @@ def _plan(arrays: Sequence[Array]) -> tuple[Blocking, Blocking]:
         places = max(min(places // 4, max(math.ceil(rows * columns / thread_count()), 2**14 // steps)), 1)
         bands: tuple[tuple[int, ...], ...] = ((rows,), (columns,))
     elif len(lazy.chunks[0]) == 1:
-        bands = _cut(*lazy.chunks[1:], places)
+        bands = _cut(lazy.chunks[1], lazy.chunks[2], places)
         places *= 2
     else:
         history = sum(array.shape[0] * array.dtype.itemsize for array in arrays)
-        bands = _cut(*lazy.chunks[1:], max(setting("band-bytes", _BAND_BYTES) // history, 1))
+        bands = _cut(lazy.chunks[1], lazy.chunks[2], max(setting("band-bytes", _BAND_BYTES) // history, 1))
     across = _within(bands[1], places)
     return Blocking(((steps,), *bands)), Blocking(
         ((steps,), _within(bands[0], places // max(across)), across)

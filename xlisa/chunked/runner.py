@@ -19,7 +19,8 @@ Ref: TypeAlias = Any
 """A task's result, or a Dask graph's reference to it. Pass it on as an argument, or in a list."""
 
 Call: TypeAlias = tuple[Any, ...]
-_Item, _Result = TypeVar("_Item"), TypeVar("_Result")
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
 
 
 class Runner(Protocol):

@@ -43,7 +43,7 @@ class Tables(NamedTuple):
     state: np.ndarray  # for each slot: the key held, whether one is, the key waiting, its bins so far
     frame: np.ndarray
     values: np.ndarray
-    index: np.ndarray
+    buckets: np.ndarray
 
 
 @kernel
@@ -152,7 +152,7 @@ def _sort(values: np.ndarray, start: int, stop: int) -> None:
 
 @kernel
 def _build_sorted(null: Null, tables: Tables, slot: int) -> None:
-    values, index, n = tables.values[slot], tables.index[slot], len(null.first)
+    values, index, n = tables.values[slot], tables.buckets[slot], len(null.first)
     centre, scale = _bucket_order(null.first, index, null.order)
     tables.frame[slot, 0], tables.frame[slot, 1] = centre, scale
     for p in range(n):
@@ -187,7 +187,7 @@ def _search(
     upper: np.ndarray,
     lower: np.ndarray,
 ) -> None:
-    values, index = tables.values[slot], tables.index[slot]
+    values, index = tables.values[slot], tables.buckets[slot]
     centre, scale, half = tables.frame[slot, 0], tables.frame[slot, 1], (len(index) - 4) // 2
     for i in range(len(low)):
         bucket[i] = _bucket(low[i], centre, scale, half)
@@ -210,7 +210,7 @@ def _build_boxes(null: Null, tables: Tables, slot: int) -> None:
     """Cut the points (S1, S2) into strips by S1, and each strip into boxes by S2."""
     n = len(null.first)
     boxes = n // BOX
-    values, order, index = tables.values[slot], null.order, tables.index[slot]
+    values, order, index = tables.values[slot], null.order, tables.buckets[slot]
     _bucket_order(null.first, index, order)
     strip = BOX * (int(np.sqrt(boxes)) + 1)
     heights, within = np.empty(strip), np.empty(strip, np.uint32)
@@ -391,7 +391,9 @@ def allocate(shape: int, permutations: int, columns: int) -> tuple[Null, Tables]
         0.0,
         np.zeros((columns + 1, n)),
         np.zeros((columns + 1 if shape in (SQUARES, TOTAL_SQUARES) else 1, n)),
-        *np.empty((3, n)),
+        np.empty(n),
+        np.empty(n),
+        np.empty(n),
         np.empty(n, np.uint32),
     )
     width = 2 * n + 4 * (n // BOX) if shape == SQUARES else n + 2

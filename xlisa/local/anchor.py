@@ -35,7 +35,7 @@ STATISTICS: dict[str, Callable[..., xr.DataArray]] = {
 
 
 def _stored_options(cube: xr.DataArray, function: Callable[..., Any]) -> dict[str, Any]:
-    options = {}
+    options: dict[str, Any] = {}
     for name in inspect.signature(function).parameters:
         value = cube.attrs.get(name)
         if name.endswith("_dim"):

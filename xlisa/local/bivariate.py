@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import numbers
 from collections.abc import Hashable
 
 import numpy as np
@@ -75,7 +74,7 @@ def bivariate_moran(
     if is_control(benchmark):
         raise XlisaError("Each variable has its own benchmark. Give benchmark=(for_the_panel, for_other).")
     analysis = Analysis(panel, options)
-    if isinstance(other, numbers.Integral):
+    if isinstance(other, int | np.integer):
         skip = check_steps("other", other, analysis.layout)
         lagged = [shifted(values, skip) for values in analysis.values]
     else:

@@ -129,7 +129,9 @@ def geary(
     in the upper tail 4 negative; -1 no data and -2 undefined.
     """
     options = Options.among(locals())
-    null = counting.TOTAL_SQUARES if is_total(options) else counting.SQUARES
+    shape = counting.TOTAL_SQUARES if is_total(options) else counting.SQUARES
     z_title = "z-score of local Geary's c: strength of association, negative for high and low clusters alike"
-    statistic = Statistic("geary", "geary", "local Geary's c", z_title, _formula, null, upper_class=_NEGATIVE)
+    statistic = Statistic(
+        "geary", "geary", "local Geary's c", z_title, _formula, shape, upper_class=_NEGATIVE
+    )
     return Analysis(panel, options).run(statistic)

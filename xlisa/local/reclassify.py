@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
@@ -39,7 +41,7 @@ def reclassify(
     """
     family, layout = family_of(cube), find_layout(cube)
     given = {"alpha": alpha, "correction": correction, "correction_scope": correction_scope}
-    attrs = cube.attrs | {name: value for name, value in given.items() if value is not None}
+    attrs: dict[Any, Any] = cube.attrs | {name: value for name, value in given.items() if value is not None}
     layers = {name: layer(cube, name, purpose="reclassify") for name in ("p_value", "category")}
     rule = Rule(attrs["alpha"], attrs["correction"], attrs["correction_scope"])
     attrs["alpha"] = rule.alpha

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import partial, update_wrapper
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -75,5 +75,5 @@ def _add(parts: list[_Places | Tally], groups: int, steps: int) -> Tally:
 
 def tally_leaves(codes: Array, leaves: Array, groups: int) -> Tally:
     """Count the classes and the patterns of all the places in each leaf."""
-    add = update_wrapper(partial(_add, groups=groups, steps=len(codes)), _add)
+    add = partial(_add, groups=groups, steps=len(codes))
     return reduce_places(_gather, [codes, leaves[None]], add)

@@ -7,7 +7,7 @@ depends on where the sequence lies, so every chunking and every order of the pla
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import partial, update_wrapper
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -124,7 +124,7 @@ def survey(codes: Array, classes: int, max_missing: float, most: int) -> Survey:
     # Every bucket holds its share of the rare sequences. What stands clear of that is a common one.
     floor = np.median(census.sketch)
     sketch = np.maximum(census.sketch - floor - 4 * np.sqrt(floor), 1)
-    join = update_wrapper(partial(_join, most=most), _join)
+    join = partial(_join, most=most)
     kept = reduce_places(_keep, [codes], join, admission, sketch, most)
     is_whole = len(kept.words) <= most
     threshold = np.inf if is_whole else kept.ranks.max()

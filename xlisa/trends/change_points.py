@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -62,7 +63,7 @@ def change_points(
     else:
         clock = clock_of(layout)
         labels, time["units"] = np.append(clock.start + clock.elapsed, np.nan), clock.unit
-    dtypes = dict.fromkeys(("shift", "statistic", "p_value"), np.float64)
+    dtypes: dict[str, Any] = dict.fromkeys(("shift", "statistic", "p_value"), np.float64)
     dtypes |= {"step": np.int32, "time": labels.dtype, "n_valid": np.int32}
     found = [map_places(_test, [values], dtypes, labels) for values in members]
     for maps in found:

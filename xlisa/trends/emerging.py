@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -156,7 +157,7 @@ def emerging_hotspots(
         as_codes(layout.source.variable),
         bare_layer(layout.source, "z_score", purpose="emerging_hotspots"),
     )
-    dtypes = dict.fromkeys(("hot_share", "cold_share", "trend_z", "trend_p"), np.float64)
+    dtypes: dict[str, Any] = dict.fromkeys(("hot_share", "cold_share", "trend_z", "trend_p"), np.float64)
     dtypes |= {"pattern": np.int8, "n_valid": np.int32}
     members = zip(layout.split(classes), layout.split(z), strict=True)
     found = [map_places(_histories, arrays, dtypes, test) for arrays in members]
