@@ -1,0 +1,42 @@
+"""`python -m benchmarks [group ...]` measures the groups, by default all, and updates docs/performance.md."""
+
+import importlib
+import sys
+
+from benchmarks.pages import publish, setting, table
+
+GROUPS = ("local", "trends", "sequences", "points", "startup", "scale")
+PACKAGES = ("numpy", "numba", "xarray", "dask", "zarr", "scipy", "pandas")
+PEERS = ("pygeoda", "esda", "pymannkendall", "skyborn", "xarray-spatial", "fastcluster")
+
+
+def cells(row):
+    target = (
+        f"at least {row.at_least:,g}" if row.at_least else f"at most {row.at_most:,g}" if row.at_most else ""
+    )
+    figure = f"{row.figure:,.0f}" if row.figure >= 100 else f"{row.figure:.3g}"
+    return (
+        row.work,
+        f"{figure} {row.unit}",
+        target,
+        {True: "met", False: "**missed**", None: ""}[row.met],
+        row.detail,
+    )
+
+
+def main(groups):
+    if unknown := set(groups) - set(GROUPS):
+        sys.exit(f"There is no group {', '.join(unknown)}. Choose from {', '.join(GROUPS)}.")
+    if sys.version_info < (3, 12):
+        sys.exit("One peer, xarray-spatial, needs Python 3.12: make bench PYTHON=python3.12 VENV=.venv-bench")
+    publish("performance.md", "setting", setting(*PACKAGES, *PEERS))
+    for group in groups or GROUPS:
+        rows = []
+        for row in importlib.import_module(f"benchmarks.{group}").run():
+            rows.append(cells(row))
+            print(" | ".join(rows[-1]), flush=True)
+        publish("performance.md", group, table(("Work", "Measured", "Target", "", "Detail"), rows))
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

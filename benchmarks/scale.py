@@ -1,0 +1,115 @@
+"""A billion bins from Zarr to Zarr, each run in a process of its own. Needs 30 GB of scratch space."""
+
+import logging
+import os
+import shutil
+import tempfile
+import time
+import warnings
+from pathlib import Path
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+import xlisa
+from benchmarks.harness import Row, best_time, isolated
+from benchmarks.local import noise
+
+MORAN = {"benchmark": "pooled", "correction": "fdr", "seed": 0}
+
+
+def write_store(path, shape, chunks):
+    values = da.random.default_rng(0).standard_normal(tuple(shape), chunks=tuple(chunks), dtype=np.float32)
+    xr.DataArray(values, dims=("time", "y", "x"), name="value").to_zarr(path, consolidated=False)
+
+
+def zarr_to_zarr(path, method="moran"):
+    """Seconds for the whole job, once the kernels are loaded."""
+    options = MORAN if method == "moran" else {}
+    with warnings.catch_warnings(action="ignore"):
+        getattr(noise(10, 300, 300).stlisa, method)(**options)
+        start = time.perf_counter()
+        getattr(xlisa.open_panel(path).stlisa, method)(**options).stlisa.save(f"{path}.out.zarr")
+        seconds = time.perf_counter() - start
+    shutil.rmtree(f"{path}.out.zarr")
+    return seconds
+
+
+def on_workers(path, workers):
+    """Each worker is held to one core, or one worker's codec threads would use both."""
+    import distributed
+
+    def prepare(core):
+        for thread in Path("/proc/self/task").iterdir():
+            os.sched_setaffinity(int(thread.name), {core})
+        with warnings.catch_warnings(action="ignore"):
+            import zarr  # noqa: F401
+
+            noise(2, 300, 300).stlisa.moran(**MORAN)
+
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": logging.ERROR}
+    with (
+        distributed.LocalCluster(workers, threads_per_worker=1, **options) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        for worker, core in zip(client.nthreads(), sorted(os.sched_getaffinity(0)), strict=False):
+            client.run(prepare, core, workers=[worker])
+        return zarr_to_zarr(path)
+
+
+def in_memory():
+    panel = noise(25, 2000, 2000)
+    lazy = panel.chunk(time=1)
+    return [
+        best_time(lambda source=source: source.stlisa.moran(seed=0).compute(), 2) for source in (panel, lazy)
+    ]
+
+
+def measure(function, *arguments):
+    return isolated("benchmarks.scale", function, *arguments)
+
+
+def run():
+    (numpy_path, dask_path), _ = measure("in_memory")
+    detail = f"{dask_path:.2f} s against {numpy_path:.2f} s"
+    yield Row(
+        "Dask in memory, 10^8 bins, all layers gathered",
+        dask_path / numpy_path,
+        "x NumPy",
+        detail,
+        at_most=1.5,
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        small, steps, single = (f"{folder}/{name}.zarr" for name in ("small", "steps", "single"))
+        measure("write_store", small, (4, 5000, 5000), (1, 5000, 5000))
+        few, few_peak = measure("zarr_to_zarr", small)
+        measure("write_store", steps, (40, 5000, 5000), (1, 5000, 5000))
+        many, peak = measure("zarr_to_zarr", steps)
+        work = "Pooled Moran with FDR, Zarr to Zarr"
+        yield Row(f"{work}, 40 x 5000 x 5000", peak, "GB", f"{many:.0f} s", at_most=2)
+        yield Row(
+            "From 10^8 to 10^9 bins: time", many / few, "x", f"{many:.0f} s against {few:.1f} s", at_most=12
+        )
+        yield Row(
+            "From 10^8 to 10^9 bins: memory",
+            peak / few_peak,
+            "x",
+            f"{peak:.2f} GB against {few_peak:.2f}",
+            at_most=1.3,
+        )
+        seconds, peak = measure("zarr_to_zarr", steps, "emerging_hotspots")
+        yield Row(
+            "emerging_hotspots, 40 x 5000 x 5000 chunked by step", peak, "GB", f"{seconds:.0f} s", at_most=3
+        )
+        shutil.rmtree(steps)
+        measure("write_store", single, (1, 31_623, 31_623), (1, 2000, 2000))
+        seconds, peak = measure("zarr_to_zarr", single)
+        yield Row(f"{work}, one step of 31,623 x 31,623", peak, "GB", f"{seconds:.0f} s", at_most=2)
+        shutil.rmtree(single)
+        measure("write_store", steps, (50, 2000, 2000), (1, 2000, 2000))
+        one, two = (measure("on_workers", steps, workers)[0] for workers in (1, 2))
+        detail = f"{two:.1f} s against {one:.1f} s"
+        yield Row(
+            "Two worker processes, 50 x 2000 x 2000", one / two, "x faster than one", detail, at_least=1.7
+        )
