@@ -32,6 +32,6 @@ def setting(*packages):
     memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30
     versions = ", ".join(f"{package} {metadata.version(package)}" for package in packages)
     return (
-        f"{model[1] if model else platform.machine()}, {os.cpu_count()} cores, {memory:.0f} GiB, {platform.system()}. "
-        f"Python {platform.python_version()}, {versions}."
+        f"{model[1] if model else platform.machine()}, {os.cpu_count()} cores, {memory:.0f} GiB, "
+        f"{platform.system()}. Python {platform.python_version()}, {versions}."
     )

@@ -1,8 +1,9 @@
-"""`python -m benchmarks.validation` measures error rates, reruns published results and updates docs/validation.md."""
+"""`python -m benchmarks.validation` measures error rates and published results for docs/validation.md."""
 
 import os
 import sys
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -29,19 +30,19 @@ def maps(kind, count, steps=()):
     return [NOISE[kind](np.random.default_rng(seed), (*steps, SIDE, SIDE)) for seed in range(count)]
 
 
-def percent(shares):
-    return f"{100 * np.mean(shares):.1f}"
+def percent(shares, digits=1):
+    return f"{100 * np.mean(shares):.{digits}f}"
 
 
-def rate(analyse, panels):
+def rate(analyse, panels, digits=1):
     """The share of tests that are significant, starred if the library warned of the approximation."""
     with warnings.catch_warnings(record=True, action="always") as caught:
-        cubes = [analyse(grid(values), seed).values for seed, values in enumerate(panels)]
+        cubes = [analyse(grid(values), seed=seed).values for seed, values in enumerate(panels)]
     warned = (
         sum("approximation" in str(w.message) or "chi-square" in str(w.message) for w in caught)
         > len(panels) / 2
     )
-    return percent([(cube > 0).sum() / (cube >= 0).sum() for cube in cubes]) + " †" * warned
+    return percent([(cube > 0).sum() / (cube >= 0).sum() for cube in cubes], digits) + " †" * warned
 
 
 def peer_rates(values, seed):
@@ -83,7 +84,7 @@ def false_positives():
     }
     for name, title in TITLES.items():
         for label, draws in (("permutations", 999), ("normal approximation", 0)):
-            analyse = lambda panel, seed: run(name, panel, permutations=draws, seed=seed)  # noqa: B023, E731
+            analyse = partial(run, name, permutations=draws)
             yield title, f"xlisa, {label}", *(rate(analyse, maps(kind, MAPS)) for kind in NOISE)
         for peer in ("esda", "pygeoda"):
             yield title, peer, *(percent([found[name, peer] for found in peers[kind]]) for kind in NOISE)
@@ -101,6 +102,13 @@ def false_positives():
         ("LOSH", "chi-square", lambda p, seed: p.stlisa.losh()),
     ):
         yield title, f"xlisa, {label}", *(rate(analyse, maps(kind, MAPS, (2,))) for kind in NOISE)
+
+
+def far_tails():
+    for name in ("moran", "geary", "gi_star"):
+        for label, draws in (("permutations", 9999), ("normal approximation", 0)):
+            analyse = partial(run, name, permutations=draws, alpha=0.001)
+            yield TITLES[name], label, *(rate(analyse, maps(kind, MAPS), 2) for kind in NOISE)
 
 
 def discoveries():
@@ -157,8 +165,9 @@ def reproduced(folder):
     yield (
         "Rwanda 2004, Tao and Chen's Gi*",
         "3,219 hot, 7,303 cold",
-        f"{int((cube == 1).sum()):,} hot, {int((cube == 2).sum()):,} cold; {np.mean(cube.values == authors.C_ID):.1%} of "
-        f"classes agree; ratio within {np.abs(cube.statistic.values / authors.G_STR - 1).max():.0e}",
+        f"{int((cube == 1).sum()):,} hot, {int((cube == 2).sum()):,} cold; "
+        f"{np.mean(cube.values == authors.C_ID):.1%} of classes agree; ratio within "
+        f"{np.abs(cube.statistic.values / authors.G_STR - 1).max():.0e}",
     )
     for (benchmark, null), (high, low) in published.RWANDA_COUNTS.items():
         counts = published.rwanda_moran(folder, benchmark, null)
@@ -204,14 +213,15 @@ def reproduced(folder):
     yield (
         "San Francisco, ArcGIS Pro's emerging hot spots",
         "1,996 hexagons",
-        f"the category equal on {(ours.pattern.values == arcgis.CATEGORY).sum():,}, the shares on {shares.sum():,}; "
-        f"trend z within {np.abs(ours.trend_z.values - arcgis.TREND_Z).max():.0e}",
+        f"the category equal on {(ours.pattern.values == arcgis.CATEGORY).sum():,}, the shares on "
+        f"{shares.sum():,}; trend z within {np.abs(ours.trend_z.values - arcgis.TREND_Z).max():.0e}",
     )
 
 
 def main():
     tables = {
         "false-positives": (("Statistic", "Test", *NOISE), false_positives),
+        "far-tails": (("Statistic", "Test", *NOISE), far_tails),
         "discoveries": (
             ("Statistic", "Noise: FDR", "+1 sd: FDR", "+1 sd: power", "+2 sd: FDR", "+2 sd: power"),
             discoveries,

@@ -106,7 +106,7 @@ class Bin:
         return np.mean(draws >= observed - 1e-9), np.mean(draws <= observed + 1e-9)
 
     def tails_in_table(self, name, table, place, total=False):
-        """The counts over given rows of positions in the pool; the bin's own `place` gives way to the last."""
+        """The counts over rows of positions in the pool; the bin's own `place` gives way to the last."""
         rows = table[:, : len(self.w)]
         if total:
             draws = self.statistic(name, self.pool[table[:, -1]], self.pool[rows])

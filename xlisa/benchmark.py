@@ -71,8 +71,9 @@ def _labelled(benchmark: Any, times: pd.Index) -> tuple[int, int]:
     positions = _positions(benchmark, times)
     if not positions.size:
         raise XlisaError(
-            f"benchmark={benchmark!r} matches no step. Choose from {', '.join(map(repr, NAMED))}, a DataArray, "
-            f"or a label or slice of the steps, which run from {describe(times[0])} to {describe(times[-1])}."
+            f"benchmark={benchmark!r} matches no step. Choose from {', '.join(map(repr, NAMED))}, a "
+            f"DataArray, or a label or slice of the steps, which run from {describe(times[0])} to "
+            f"{describe(times[-1])}."
         )
     if positions.size > 1 and not isinstance(benchmark, slice):
         raise XlisaError(

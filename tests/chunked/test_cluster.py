@@ -108,7 +108,7 @@ def test_a_refused_upload_is_reported_and_loses_nothing(panel, storage, client, 
 
     with monkeypatch.context() as patch:
         patch.setattr(S3Backend, "put_object", refuse_p_values)
-        with pytest.raises(xlisa.XlisaError, match="failed: .*Access Denied"):
+        with pytest.raises(xlisa.XlisaError, match=r"failed: .*Access Denied"):
             through_s3(new, "refused.zarr", storage, overwrite=True)
     assert_same_layers(xlisa.open_cube("s3://bucket/refused.zarr", storage_options=storage), old)
     assert_same_layers(through_s3(new, "refused.zarr", storage, resume=True), new)

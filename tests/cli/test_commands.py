@@ -63,7 +63,8 @@ def test_local_writes_the_cube_and_prints_each_step(command, panel, ending):
             ),
         ),
         (
-            "--statistic geary --weights rook --order 2 --time-steps 1 --scheme full --benchmark window --ddof 1",
+            "--statistic geary --weights rook --order 2 --time-steps 1 --scheme full --benchmark window "
+            "--ddof 1",
             lambda p: p.stlisa.geary(
                 weights=xlisa.rook(2).across_time(scheme="full"), benchmark="window", ddof=1, seed=0
             ),

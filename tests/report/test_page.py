@@ -75,7 +75,8 @@ def click(page, name, across, down):
 def numbers(page):
     return np.array(
         page.evaluate(
-            "[...document.querySelectorAll('#numbers tr')].slice(1).map(r => [...r.cells].map(c => c.textContent))"
+            "[...document.querySelectorAll('#numbers tr')].slice(1).map(r => [...r.cells].map(c => "
+            "c.textContent))"
         )
     )
 

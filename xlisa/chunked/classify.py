@@ -105,7 +105,7 @@ def thresholds(
 
 
 def critical_over_map(p: Array, rule: Rule) -> Array:
-    """The critical p of one map, as a scalar array. A map is small beside the cube it sums up, so p is held."""
+    """The critical p of one map, as a scalar array. A map is small beside its cube, so p is held."""
     if rule.correction == "none":
         return np.array(rule.alpha)
     runner = runner_for(p)

@@ -110,7 +110,7 @@ def with_originals(graph: Mapping[Any, Any]) -> dict[Any, Any]:
 def copy_after(
     graph: Mapping[Any, Any], keys: Iterable[Any], barrier: Any, token: str, into: dict[Any, Any]
 ) -> dict[Any, Any]:
-    """Add to `into` a copy of the tasks that `keys` need, which starts after `barrier`. Gives the new keys."""
+    """Add to `into` a copy of what `keys` need, to start after `barrier`. Gives the new keys."""
     renamed: dict[Any, Any] = {}
     waiting = list(keys)
 

@@ -58,5 +58,6 @@ def bin_events(
     )
     show_table(totals, "Binned into " + " x ".join(f"{size:,} {dim}" for dim, size in panel.sizes.items()))
     say(
-        f"Rows: {panel.attrs['rows_read']:,} read, {panel.attrs['rows_binned']:,} binned, {panel.attrs['rows_dropped']:,} dropped"
+        f"Rows: {panel.attrs['rows_read']:,} read, {panel.attrs['rows_binned']:,} binned, "
+        f"{panel.attrs['rows_dropped']:,} dropped"
     )

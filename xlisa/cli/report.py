@@ -21,7 +21,7 @@ def report(
     title: Annotated[str | None, Option(help="The page's heading.")] = None,
     n_clusters: Annotated[int | None, Option(help="Sequence clusters. Default: the elbow.")] = None,
 ) -> None:
-    """Analyse a panel and write one interactive page. --benchmark is the anchored map's; by default, first."""
+    """Analyse a panel and write one interactive page. The anchored map's --benchmark defaults to first."""
     options = neighbours.options() | inference.options(source)
     options |= {
         "title": title,

@@ -42,7 +42,8 @@ def sequences(
             cube = xlisa.moran(cube, **test, **source.dims())
         elif test or source.dims():
             raise XlisaError(
-                "A saved cube is analysed already. Leave out the options of weights, test and axes, or give the panel."
+                "A saved cube is analysed already. Leave out the options of weights, test and axes, or give "
+                "the panel."
             )
         found = xlisa.cluster_sequences(
             cube, n_clusters, **given(min_size=size, max_missing=max_missing, method=method)

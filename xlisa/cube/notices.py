@@ -48,8 +48,8 @@ def _of_approximation(steps: Mapping[str, np.ndarray], attrs: Mapping[Any, Any])
     if attrs.get("statistic") == "losh":
         if np.any(steps["null_skewness"] > 4 * _SKEWED):
             yield (
-                "The squared residuals are heavy-tailed, as on sparse or skewed values, and LOSH's chi-square "
-                "p-value then misleads. Transform the values, or use larger neighbourhoods."
+                "The squared residuals are heavy-tailed, as on sparse or skewed values, and LOSH's "
+                "chi-square p-value then misleads. Transform the values, or use larger neighbourhoods."
             )
     elif attrs.get("statistic") == "geary":
         yield (
@@ -82,8 +82,8 @@ def _of_floor(steps: Mapping[str, np.ndarray], attrs: Mapping[Any, Any]) -> Iter
         if enough > MOST_PERMUTATIONS:
             remedy = f"That would take {enough:,} permutations, which is over the limit. Use permutations=0"
         yield (
-            f"With {permutations:,} permutations the smallest p is {floor:.2g}, so the {correction} correction "
-            f"over {int(np.max(tests)):,} tests cannot find a small cluster. {remedy}."
+            f"With {permutations:,} permutations the smallest p is {floor:.2g}, so the {correction} "
+            f"correction over {int(np.max(tests)):,} tests cannot find a small cluster. {remedy}."
         )
 
 

@@ -123,8 +123,9 @@ class Analysis:
             and benchmark in ("own", "first", "previous")
         ):
             warn(
-                f"The weights reach across time, and benchmark={benchmark!r} measures neighbours at other steps "
-                'against one step, so a drift between steps counts as clustering. "window" or "pooled" avoids that.'
+                f"The weights reach across time, and benchmark={benchmark!r} measures neighbours at other "
+                'steps against one step, so a drift between steps counts as clustering. "window" or '
+                '"pooled" avoids that.'
             )
         return spans
 
@@ -134,7 +135,8 @@ class Analysis:
         if options.permutations * columns > _MOST_DRAWS:
             raise XlisaError(
                 f"{options.permutations:,} permutations of {most:,} neighbours are over the limit of "
-                f"{_MOST_DRAWS:,} draws. Use permutations={_MOST_DRAWS // columns} or fewer, or a smaller radius."
+                f"{_MOST_DRAWS:,} draws. Use permutations={_MOST_DRAWS // columns} or fewer, or a smaller "
+                "radius."
             )
         return Test(
             statistic.formula,

@@ -59,8 +59,8 @@ def anchor(cube: xr.DataArray, benchmark: Benchmark) -> xr.DataArray:
     options = _stored_options(cube, STATISTICS[name]) | {"benchmark": benchmark}
     if is_subset(layout):
         warn(
-            "This cube is a subset of the one that was analysed, so the benchmark and the neighbours now come "
-            "from the subset alone. To keep the whole extent, anchor before cutting."
+            "This cube is a subset of the one that was analysed, so the benchmark and the neighbours now "
+            "come from the subset alone. To keep the whole extent, anchor before cutting."
         )
     panel = xr.DataArray(observed, layout.coords(without=(*LAYERS, "benchmark")))
     panel.name = cube.attrs.get("variable")

@@ -68,7 +68,7 @@ def _of_grid(layout: Layout, steps: np.ndarray, most: int) -> Display:
         "rows": [f"{y_dim} {value + 0:.8g}" for value in y],
         "columns": [f"{x_dim} {value:.8g}" for value in x],
     }
-    note = f"All cells were analysed; the maps show one in {stride} of the rows and columns, thinned for display only."
+    note = f"All cells were analysed; the maps show 1 in {stride} rows and columns, thinned for display only."
     every = slice(None, None, stride)
     return Display(steps, every, every, down[:, None] * len(x) + across, aspect, names, [note] * (stride > 1))
 

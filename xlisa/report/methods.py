@@ -44,7 +44,8 @@ def _test(attrs: Mapping[Any, Any]) -> str:
     if attrs["correction"] != "none":
         scope = "the whole cube" if attrs["correction_scope"] == "cube" else "each step"
         correction = f"{_CORRECTIONS[attrs['correction']]} over {scope}"
-    return f"Tests were {_ALTERNATIVES[attrs['alternative']]} at the {attrs['alpha']:g} level, from {source}, with {correction}."
+    sides = _ALTERNATIVES[attrs["alternative"]]
+    return f"Tests were {sides} at the {attrs['alpha']:g} level, from {source}, with {correction}."
 
 
 def _sentences(found: Findings, layout: Layout) -> Iterator[str]:
@@ -59,8 +60,8 @@ def _sentences(found: Findings, layout: Layout) -> Iterator[str]:
     yield f"We analysed {subject} on {places} over {span} with xlisa {attrs['xlisa_version']}."
     yield (
         f"Local Moran's I (Anselin 1995) used the weights {Weights.from_json(attrs['weights'])!r}, "
-        f"{'row-standardised' if attrs['row_standardize'] else 'not row-standardised'} and recounted over the valid "
-        f"neighbours, and a variance with the divisor {'n - 1' if attrs['ddof'] else 'n'}."
+        f"{'row-standardised' if attrs['row_standardize'] else 'not row-standardised'} and recounted over "
+        f"the valid neighbours, and a variance with the divisor {'n - 1' if attrs['ddof'] else 'n'}."
     )
     anchored = ""
     if found.anchored is not None:
@@ -81,16 +82,18 @@ def _sentences(found: Findings, layout: Layout) -> Iterator[str]:
         hot = found.emerging["lisa"].attrs
         yield (
             f"Emerging hot spots rest on Getis-Ord Gi* (Ord and Getis 1995) with the weights "
-            f"{Weights.from_json(hot['weights'])!r}, against {benchmark_words(hot)}. {_test(hot)} The trend in each "
-            f"place's z-scores was judged by the Mann-Kendall test at the {found.emerging.attrs['trend_alpha']:g} level."
+            f"{Weights.from_json(hot['weights'])!r}, against {benchmark_words(hot)}. {_test(hot)} The trend "
+            "in each place's z-scores was judged by the Mann-Kendall test at the "
+            f"{found.emerging.attrs['trend_alpha']:g} level."
         )
     if found.clusters is not None:
         clusters = found.clusters.attrs
         chosen = " at the elbow" if clusters["n_clusters"] == clusters["elbow_clusters"] else ""
         yield (
-            f"The places' sequences of anchored classes were clustered by average linkage ({clusters['method']}) on the "
-            f"improved Hamming distance of Yu et al., leaving out places that lack over {clusters['max_missing']:.0%} of the "
-            f"steps, and cut{chosen} into {clusters['n_clusters']} clusters of at least {MIN_CLUSTER:.0%} of the places."
+            "The places' sequences of anchored classes were clustered by average linkage "
+            f"({clusters['method']}) on the improved Hamming distance of Yu et al., leaving out places that "
+            f"lack over {clusters['max_missing']:.0%} of the steps, and cut{chosen} into "
+            f"{clusters['n_clusters']} clusters of at least {MIN_CLUSTER:.0%} of the places."
         )
 
 

@@ -60,7 +60,8 @@ def local_outliers(
     Returns
     -------
     A Dataset: `outlier_type` (0 never significant, 1 only high-high, 2 only low-low, 3 only low-high,
-    4 only high-low, 5 multiple types, -1 no data), the steps in each class, `n_valid`, and the cube as `lisa`.
+    4 only high-low, 5 multiple types, -1 no data), the steps in each class, `n_valid`, and the
+    cube as `lisa`.
     """
     given = dict(locals())
     del given["data"]

@@ -45,7 +45,7 @@ def _rasters(dataset: xr.Dataset, layout: Layout) -> list[Hashable]:
 
 
 def select(dataset: xr.Dataset, chosen: bool) -> xr.Dataset:
-    """What a GeoTIFF is to hold. Unless layers were `chosen`, a result that is a map of classes gives that."""
+    """What a GeoTIFF is to hold: of a map of classes just that, unless layers were `chosen`."""
     layout = _layout(dataset)
     _transform(layout)
     rasters = _rasters(dataset, layout)
@@ -103,7 +103,7 @@ def _record(variable: xr.Variable, with_values: bool) -> dict[str, Any]:
 
 
 def _write_legend(path: Path, names: dict[int, str], bands: int) -> None:
-    """A colour table and an attribute table, in GDAL's sidecar: TIFF has no palette for signed or many bands."""
+    """Colour and attribute tables, in GDAL's sidecar: TIFF has no palette for signed or many bands."""
     colours = {code: [int(c[i : i + 2], 16) for i in (1, 3, 5)] for code, c in colours_of(names).items()}
     root = ElementTree.Element("PAMDataset")
     for number in range(1, bands + 1):

@@ -96,7 +96,7 @@ def write_parts(
     writer: Writer,
     check_input: Callable[[int], None],
 ) -> None:
-    """Write the parts that are not `done`, in one computation. `check_input` first sees the input's digest."""
+    """Write the parts that are not `done`, in one computation. `check_input` first sees the digest."""
     from xlisa.chunked.digest import digest_of
 
     arrays = {name: dataset.variables[name].data for name in shapes}
