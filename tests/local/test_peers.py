@@ -6,6 +6,7 @@ import esda
 import libpysal
 import numpy as np
 import pytest
+from scipy import stats
 
 import xlisa
 from tests import literal
@@ -144,3 +145,10 @@ def test_wide_stencils_on_a_coast_equal_the_literal_formulas(name):
         valid = np.flatnonzero(np.isfinite(values))
         expected = [literal.Bin(values, matrix, index, [0], stencil.max()).z_score(name) for index in valid]
         np.testing.assert_allclose(cube.z_score.values.flat[valid], expected, **CLOSE)
+
+
+def test_normal_p_values_equal_scipys_far_into_the_tail():
+    values = np.tile(np.linspace(-30, 30, 20_000), (2, 1))
+    control = grid(np.random.default_rng(0).normal(size=(50, 50)))
+    cube = grid(values / 2).stlisa.getis_ord(benchmark=control, permutations=0, alternative="greater")
+    np.testing.assert_allclose(cube.p_value, stats.norm.sf(cube.z_score), rtol=1e-12)

@@ -90,53 +90,60 @@ class Field(NamedTuple):
 class _Counter:
     """Counts draws for one block, keeping the tables for as long as the benchmark stays the same."""
 
-    def __init__(self, test: Test, field: Field, part: int) -> None:
+    def __init__(self, test: Test, field: Field, part: int, links: Neighbourhood) -> None:
         self._sampling, self._field, self._part = test.sampling, field, part
-        self._null, self._tables = counting.allocate(
-            test.null, test.sampling.permutations, test.sampling.columns
-        )
-        self._found = np.empty((2, test.sampling.permutations * test.sampling.columns), np.int64)
+        permutations, columns = test.sampling.permutations, test.sampling.columns
+        patterns = max(columns, 64) if links.equal_weight is None else columns
+        self._null, self._tables = counting.allocate(test.null, permutations, columns, patterns)
+        self._entry, self._place = np.empty((2, permutations * columns), np.int64)
         self._span: Span | None = None
         self._step = -1
 
     def count(self, bins: Bins, patterns: Patterns, span: Span, step: int, rows: slice) -> None:
         if span != self._span:
             self._load(span)
-        inference.select_patterns(bins.number, bins.status, bins.pattern)
         arrays = (bins.pattern, bins.own, bins.low, bins.high, bins.upper, bins.lower)
-        counting.count(self._null, self._tables, patterns, *arrays)
+        counting.count(self._null, self._tables, patterns, bins.number, bins.status, *arrays)
         if bins.inside and self._null.shape < counting.TOTAL_SUM:
-            if step != self._step:
-                census, self._step = self._field.census, step
-                self._first_ranks = census.first_ranks(step, self._part) + census.bins_in(span[0], step)
-            draws, (entry, place) = self._draws, self._found
-            own = bins.own.reshape(rows.stop - rows.start, -1)
-            n = locate(own, self._first_ranks[rows], draws.rank, entry, place)
+            first, (rank, row, column) = self._first_ranks(span, step, rows), self._draws
+            n = locate(bins.own.reshape(len(first), -1), first, rank, self._entry, self._place)
             counting.replace_own_draws(
-                self._null, patterns, draws.row, draws.column, entry[:n], place[:n], *arrays
+                self._null, patterns, row, column, self._entry[:n], self._place[:n], *arrays
             )
+
+    def _first_ranks(self, span: Span, step: int, rows: slice) -> np.ndarray:
+        """The rank in its benchmark at which each of a tile's rows starts. A whole step is one row."""
+        census = self._field.census
+        before = census.bins_in(span[0], step)
+        if census.rows.shape[1:] == (rows.stop - rows.start, 1):
+            return np.array([before])
+        if step != self._step:
+            self._step, self._ranks = step, census.first_ranks(step, self._part) + before
+        return self._ranks[rows]
 
     def _load(self, span: Span) -> None:
         moments, values = self._field.pools[span]
         size = int(moments.size)
         self._span, self._draws = span, self._sampling.draws(size)
+        rank, row, column = self._draws
         if values is None:
-            values = self._drawn_from_window(span, size)
-        elif self._sampling.takes_all(size):
-            values = values.take(self._draws.rank)
+            values = self._from_window(span, size)
         self._null = counting.Null(self._null.shape, moments.mean, *self._null[2:])
-        self._tables.state[:] = 0
-        columns = min(self._sampling.columns, size)
-        counting.load(self._null, values.astype(np.float64), self._draws.row, self._draws.column, columns)
+        self._tables.state.fill(0)
+        rank = rank if self._sampling.takes_all(size) else rank[:0]
+        counting.load(
+            self._null, values.astype(np.float64), rank, row, column, min(self._sampling.columns, size)
+        )
 
-    def _drawn_from_window(self, span: Span, size: int) -> np.ndarray:
+    def _from_window(self, span: Span, size: int) -> np.ndarray:
+        """What a `Pool` would hold as its `values`."""
         window, census, _ = self._field
-        block = Block(slice(*span), *(slice(0, length) for length in window.values.shape[1:]))
-        values = window.cut(block)
+        values = window.values[span[0] - window.origin[0] : span[1] - window.origin[0]]
+        if self._sampling.takes_all(size):
+            return values.ravel() if values.size == size else values[np.isfinite(values)]
         if values.size == size and values.flags.c_contiguous:
             return values.take(self._draws.rank)
-        if self._sampling.takes_all(size):
-            return values[np.isfinite(values)].take(self._draws.rank)
+        block = Block(slice(*span), *(slice(0, length) for length in values.shape[1:]))
         return fetch(window, block, 0, census, span, self._sampling)[1]
 
 
@@ -173,13 +180,9 @@ def _apply_formula(bins: Bins, test: Test, alone: np.ndarray | None) -> bool:
 
 def _conclude(bins: Bins, test: Test) -> None:
     permutations = test.sampling.permutations
-    if not permutations and not test.writes_tails:
-        inference.normal_tails(bins.z_score, bins.side, bins.upper, bins.lower)
-    tails = (bins.upper, bins.lower)
-    inference.p_values(*tails, permutations + 1.0, bins.side, bins.status, test.alternative, bins.p_value)
-    if test.upper_class:
-        inference.choose_tail(*tails, test.alternative, test.upper_class, bins.category)
-    inference.blank_untested(bins.status, bins.statistic, bins.z_score, bins.category)
+    tails = (bins.upper, bins.lower, bins.side, bins.status)
+    options = (permutations, not (permutations or test.writes_tails), test.alternative, test.upper_class)
+    inference.conclude(*tails, *options, bins.statistic, bins.z_score, bins.p_value, bins.category)
 
 
 def local_test(
@@ -198,7 +201,7 @@ def local_test(
     """
     field, focal = Field._make(fields[:3]), Field._make(fields[-3:])
     neighbours, bins = Neighbours(field.window, block, links), Bins()
-    counter = _Counter(test, field, part) if test.sampling.permutations else None
+    counter = _Counter(test, field, part, links) if test.sampling.permutations else None
     benchmarks = list(map(tuple, spans.tolist()))
     # An island whose only neighbours are its own past has none at the first step. Gi*'s z needs none, and
     # ArcGIS tests it there too.

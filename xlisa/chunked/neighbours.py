@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -65,6 +65,7 @@ class Neighbours:
         self._capacity = steps * rows * block.shape[2]
         self._buffers: dict[str, np.ndarray] = {}
         self._shape: tuple[int, ...] = ()
+        self._weighed: tuple[object, Any] = (None, None)
 
     def tiles(self) -> Iterator[Block]:
         for tile in tiles(self._block, 4 * self._halo.rows):
@@ -88,6 +89,11 @@ class Neighbours:
 
     def weights(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The number of valid neighbours, and the sums of their w and w^2."""
+        if self._outline is None or self._outline != self._weighed[0]:
+            self._weighed = self._outline, self._weigh()
+        return self._weighed[1]
+
+    def _weigh(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         ones, squares = self._mask_taps
         count = self._sum("count", self._valid, ones)
         equal = self._links.equal_weight
@@ -100,7 +106,10 @@ class Neighbours:
 
     def own_weights(self) -> np.ndarray:
         """Gi*'s weight for each bin itself."""
-        out, own = self.buffer("own_weight"), self._links.own
+        own = self._links.own
+        if len(own) == 1:
+            return self._one_own_weight[: self._size]
+        out = self.buffer("own_weight")
         self._by_row(out)[:] = own[self._stencil, None] if self._links.is_grid else own
         return out
 
@@ -135,6 +144,10 @@ class Neighbours:
         room = int(np.minimum(count[first], self._distinct_weights).sum())
         terms = pattern_terms(self._valid, base, stencil, *self._plain[:3], room)
         return number, Patterns(key[first], links.own[stencil], *terms)
+
+    @cached_property
+    def _one_own_weight(self) -> np.ndarray:
+        return np.full(self._capacity, self._links.own[0])
 
     @cached_property
     def _equal_patterns(self) -> Patterns:
@@ -180,7 +193,10 @@ class Neighbours:
         if halo.wrap and halo.columns and values.shape[2] == tile.shape[2]:
             raw[..., : halo.columns] = raw[..., -2 * halo.columns : -halo.columns]
             raw[..., -halo.columns :] = raw[..., halo.columns : 2 * halo.columns]
-        self._signed = sums.separate(raw.ravel(), self._values, self._valid)
+        present, self._signed = sums.separate(raw.ravel(), self._values, self._valid)
+        # Tiles without a hole that meet the array's edges alike have the same weights.
+        is_plain = len(self._links.own) == 1 and present == math.prod(s.stop - s.start for s in target)
+        self._outline = (tile.shape, *target) if is_plain else None
 
         if tile.shape != self._shape:
             self._shape, self._size = tile.shape, math.prod(tile.shape)

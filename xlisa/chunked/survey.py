@@ -69,7 +69,7 @@ class Census(NamedTuple):
         return slice(steps.start - self.first, steps.stop - self.first)
 
     def bins_in(self, start: int, stop: int) -> int:
-        return int(self.size[start - self.first : stop - self.first].sum())
+        return int(self.size[start - self.first : stop - self.first].sum()) if stop > start else 0
 
     def first_ranks(self, step: int, part: int) -> np.ndarray:
         """For each row, the rank within its step of its first valid bin in a column of blocks."""

@@ -21,6 +21,7 @@ TOTAL_SUM, TOTAL_PRODUCT, TOTAL_SQUARES = 2, 3, 4
 """Total nulls, in which the bin's own value is the row's last draw."""
 
 BOX = 32
+_OUTGROWS_CACHE = 30_000
 _SORT_AFTER, _BOX_AFTER = 48, 400
 
 
@@ -47,13 +48,17 @@ class Tables(NamedTuple):
 
 
 @kernel
-def load(null: Null, values: np.ndarray, row: np.ndarray, column: np.ndarray, columns: int) -> None:
-    """Fill `null` from the values of the draws."""
+def load(
+    null: Null, values: np.ndarray, rank: np.ndarray, row: np.ndarray, column: np.ndarray, columns: int
+) -> None:
+    """Fill `null` from the draws' values; or, given their `rank`, from all of the benchmark's."""
     prefix, squares = null.prefix, null.prefix_squares
     squared = null.shape in (SQUARES, TOTAL_SQUARES)
     centre = null.mean if squared else 0.0
-    for j in range(len(values)):
-        prefix[column[j] + 1, row[j]] = values[j] - centre
+    for j in range(len(row)):
+        prefix[np.uint32(column[j] + 1), np.uint32(row[j])] = (
+            values[np.uint64(rank[j] if len(rank) else j)] - centre
+        )
     for p in range(prefix.shape[1]):
         null.spare[p] = prefix[columns, p]
     for e in range(1, columns + 1):
@@ -191,11 +196,16 @@ def _search(
     centre, scale, half = tables.frame[slot, 0], tables.frame[slot, 1], (len(index) - 4) // 2
     for i in range(len(low)):
         bucket[i] = _bucket(low[i], centre, scale, half)
+    # Each lookup has a loop of its own, without branches, so that its cache misses overlap.
     for i in range(len(low)):
-        least, most = low[i], high[i]
-        at = np.uint64(index[bucket[i]])
-        # Nearly every bucket holds two values or fewer, and these steps take no branch.
-        at += np.uint64(values[at] < least) + np.uint64(values[at + np.uint64(1)] < least)
+        bucket[i] = index[bucket[i]]
+    for i in range(len(low)):
+        # Nearly every bucket holds three values or fewer.
+        at, least = np.uint64(bucket[i]), low[i]
+        passed = np.uint32(values[at] < least) + np.uint32(values[at + np.uint64(1)] < least)
+        bucket[i] += passed + np.uint32(values[at + np.uint64(2)] < least)
+    for i in range(len(low)):
+        at, least, most = np.uint64(bucket[i]), low[i], high[i]
         below = above = np.int64(at)
         if values[at] <= most:
             stop = np.int64(index[_bucket(most, centre, scale, half) + 1])
@@ -291,6 +301,8 @@ def count(
     null: Null,
     tables: Tables,
     patterns: Patterns,
+    number: np.ndarray,
+    status: np.ndarray,
     pattern: np.ndarray,
     own: np.ndarray,
     low: np.ndarray,
@@ -298,7 +310,12 @@ def count(
     upper: np.ndarray,
     lower: np.ndarray,
 ) -> None:
-    """Count the draws of at least `low` and of at most `high`, for each bin whose pattern is not -1."""
+    """Count the draws of at least `low` and of at most `high`, for each bin whose `status` is 0.
+
+    `pattern` is set to the `number` of the bin's pattern, or to -1 where it has no test.
+    """
+    for i in range(len(pattern)):
+        pattern[i] = np.int32(number[i]) if status[i] == 0 else np.int32(-1)
     n, state, boxed = len(null.first), tables.state, null.shape == SQUARES
     bucket = np.empty(len(pattern), np.uint32)
     stop, at_hand = 0, -1
@@ -355,6 +372,11 @@ def replace_own_draws(
     """Where a permutation drew the bin itself, count it with the spare draw in that place instead."""
     prefix, squares, spare = null.prefix, null.prefix_squares, null.spare
     starts, ends, drops = patterns.starts, patterns.end, patterns.drop
+    if len(spare) > _OUTGROWS_CACHE:
+        # Touching the scattered values first, in a loop without branches, lets the cache misses overlap.
+        for j in range(len(entry)):
+            p = np.uint32(row[np.uint64(entry[j])])
+            null.first[j & 7] = prefix[len(prefix) - 2, p] + spare[p]
     squared, stop = null.shape == SQUARES, 0
     while stop < len(entry):
         start, at = stop, place[np.uint64(stop)]
@@ -383,7 +405,7 @@ def replace_own_draws(
         lower[i] += below
 
 
-def allocate(shape: int, permutations: int, columns: int) -> tuple[Null, Tables]:
+def allocate(shape: int, permutations: int, columns: int, patterns: int) -> tuple[Null, Tables]:
     """Space for one thread's counting. Tables take memory only as they come into use."""
     n = permutations
     null = Null(
@@ -396,9 +418,9 @@ def allocate(shape: int, permutations: int, columns: int) -> tuple[Null, Tables]
         np.empty(n),
         np.empty(n, np.uint32),
     )
-    width = 2 * n + 4 * (n // BOX) if shape == SQUARES else n + 2
-    buckets = (4 if n < 30_000 else 2) * n + 4
-    slots = min(max(2**27 // (8 * width + 4 * buckets), 9), max(columns, 64), 1024)
+    width = 2 * n + 4 * (n // BOX) if shape == SQUARES else n + 3
+    buckets = 4 * n + 4
+    slots = min(max(2**27 // (8 * width + 4 * buckets), 9), patterns, 1024)
     return null, Tables(
         np.zeros((slots, 4), np.int64),
         np.empty((slots, 2)),

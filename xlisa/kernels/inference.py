@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from xlisa.kernels.jit import kernel
+from xlisa.kernels.jit import inline, kernel
 from xlisa.kernels.moments import Moments
 
 EPSILON = float(np.finfo(np.float64).eps)
@@ -88,23 +88,37 @@ def sum_z_scores(
         z[i] = value if (spread > 1e-12) & (reach > 1e-12 * size * weight_squares[i]) else 0.0
 
 
-@kernel
-def select_patterns(number: np.ndarray, status: np.ndarray, pattern: np.ndarray) -> None:
-    """Each bin's weight pattern, or -1 where it has no test."""
-    for i in range(len(pattern)):
-        pattern[i] = np.int32(number[i]) if status[i] == 0 else np.int32(-1)
+_NODES, _TABLED = 128, 9.0
+_TAIL = np.array([0.5 * math.erfc(k / _NODES * math.sqrt(0.5)) for k in range(int(_TABLED * _NODES) + 1)])
+_DENSITY = np.exp(-0.5 * (np.arange(len(_TAIL)) / _NODES) ** 2) / math.sqrt(2 * math.pi)
+
+
+@inline
+def _normal_tail(z: float) -> float:
+    """The tail above z >= 0, by a Taylor series from a table's nearest node, which is quicker than erfc."""
+    if not z < _TABLED:
+        return 0.5 * math.erfc(z * math.sqrt(0.5))
+    node = np.uint32(np.int32(z * _NODES + 0.5))
+    x = node / _NODES
+    h, q = z - x, x * x
+    # The density's derivatives are Hermite's polynomials times the density.
+    series = (q * (q - 6) + 3) * (1 / 120) - h * (x * (q * (q - 10) + 15) * (1 / 720) - h * q**3 * (1 / 5040))
+    series = 1 - h * (x / 2 - h * ((q - 1) * (1 / 6) - h * (x * (q - 3) * (1 / 24) - h * series)))
+    return _TAIL[node] - _DENSITY[node] * h * series
 
 
 @kernel
-def normal_tails(z: np.ndarray, side: np.ndarray, upper: np.ndarray, lower: np.ndarray) -> None:
+def _normal_tails(z: np.ndarray, side: np.ndarray, upper: np.ndarray, lower: np.ndarray) -> None:
     """The two tails of the normal approximation, turned as the draws' would be."""
     for i in range(len(z)):
-        tail = 0.5 * math.erfc(abs(np.float64(z[i])) * math.sqrt(0.5))
+        upper[i] = _normal_tail(abs(np.float64(z[i])))
+    for i in range(len(z)):
+        tail = upper[i]
         upper[i], lower[i] = (tail, 1.0 - tail) if z[i] * side[i] > 0 else (1.0 - tail, tail)
 
 
 @kernel
-def p_values(
+def _p_values(
     upper: np.ndarray,
     lower: np.ndarray,
     whole: float,
@@ -126,7 +140,7 @@ def p_values(
 
 
 @kernel
-def choose_tail(
+def _choose_tail(
     upper: np.ndarray, lower: np.ndarray, alternative: int, if_upper: int, category: np.ndarray
 ) -> None:
     """Replace the lower tail's class by `if_upper` where the test looks at the upper tail."""
@@ -138,7 +152,7 @@ def choose_tail(
 
 
 @kernel
-def blank_untested(status: np.ndarray, statistic: np.ndarray, z: np.ndarray, category: np.ndarray) -> None:
+def _blank_untested(status: np.ndarray, statistic: np.ndarray, z: np.ndarray, category: np.ndarray) -> None:
     """Clear what the formulas wrote for bins that have no test."""
     for i in range(len(status)):
         statistic[i] = statistic[i] if status[i] == 0 else np.nan
@@ -146,3 +160,27 @@ def blank_untested(status: np.ndarray, statistic: np.ndarray, z: np.ndarray, cat
         z[i] = z[i] if status[i] == 0 else np.nan
     for i in range(len(status)):
         category[i] = category[i] if status[i] == 0 else status[i]
+
+
+@kernel
+def conclude(
+    upper: np.ndarray,
+    lower: np.ndarray,
+    side: np.ndarray,
+    status: np.ndarray,
+    permutations: int,
+    from_z: bool,
+    alternative: int,
+    upper_class: int,
+    statistic: np.ndarray,
+    z: np.ndarray,
+    p: np.ndarray,
+    category: np.ndarray,
+) -> None:
+    """From the tails, or from z, to the finished layers."""
+    if from_z:
+        _normal_tails(z, side, upper, lower)
+    _p_values(upper, lower, permutations + 1.0, side, status, alternative, p)
+    if upper_class:
+        _choose_tail(upper, lower, alternative, upper_class, category)
+    _blank_untested(status, statistic, z, category)

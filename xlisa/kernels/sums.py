@@ -13,15 +13,15 @@ from xlisa.kernels.jit import kernel
 
 
 @kernel
-def separate(raw: np.ndarray, value: np.ndarray, valid: np.ndarray) -> bool:
-    """Split into the values, with 0 for missing, and a mask of ones. Says whether any is negative."""
-    negatives = 0
+def separate(raw: np.ndarray, value: np.ndarray, valid: np.ndarray) -> tuple[int, bool]:
+    """Split into the values, 0 where missing, and a mask. Gives their number, and if any is < 0."""
+    present = negatives = 0
     for i in range(len(raw)):
         finite = abs(raw[i]) < np.inf
         value[i] = raw[i] if finite else 0.0
         valid[i] = 1.0 if finite else 0.0
-        negatives += raw[i] < 0
-    return negatives > 0
+        present, negatives = present + finite, negatives + (raw[i] < 0)
+    return present, negatives > 0
 
 
 @kernel

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import IO, Any
 
 import numpy as np
+import pandas as pd
 import pyproj
 
 from xlisa.errors import XlisaError
@@ -97,19 +99,19 @@ def read_events(
     time = _column(table, time, "time", TIME_NAMES)
     numeric += [] if value is None else [table.column(value, "value")]
     numbers, stamps = table.numbers(list(dict.fromkeys(numeric))), table.stamps(time)
-    events, start = Events(scratch, crs, 3 + (value is not None)), 0
+    events = Events(scratch, crs, 3 + (value is not None))
     if time in numeric:
         raise XlisaError(
             f"The column {time!r} cannot be both the time and a number. Check x=, y= and value=."
         )
     hints = {**dict.fromkeys(numeric, "number"), time: "time"}
-    for piece in table.pieces(list(hints), hints):
+
+    def convert(piece: pd.DataFrame, start: int) -> None:
         arrays = [
             numbers.read(piece[name], table.describe(name)).astype(float, copy=False) for name in numeric
         ]
         if points is not None:
             arrays = [*points[:, start : start + len(piece)], *arrays]
-        start += len(piece)
         dates = stamps.dates(piece[time])
         keep = np.ones(len(piece), bool)
         for reason, present in (
@@ -121,6 +123,14 @@ def read_events(
             keep &= present
         arrays.insert(2, dates.view(np.int64))
         events.add(arrays if keep.all() else [each[keep] for each in arrays])
+
+    # Each piece is converted while the next is parsed.
+    with ThreadPoolExecutor(1) as pool:
+        converting, start = pool.submit(int), 0
+        for piece in table.pieces(list(hints), hints):
+            converting.result()
+            converting, start = pool.submit(convert, piece, start), start + len(piece)
+        converting.result()
     if not events.sizes:
         raise XlisaError(
             f"No row of {table.name} has all of {[*numeric, time]}. Check the choice of columns."

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable
 from contextlib import suppress
@@ -11,6 +12,7 @@ import numpy as np
 import pyproj
 import xarray as xr
 
+from xlisa.chunked.runner import in_threads
 from xlisa.errors import XlisaError
 from xlisa.io.points.events import WGS84, Events
 from xlisa.io.points.targets import Target, projector, wrap
@@ -104,8 +106,10 @@ def new_grid(events: Events, cell: Radius, scratch: IO[bytes]) -> tuple[Target, 
     moved = events
     if move is not None:
         moved = Events(scratch, crs, events.width, dropped=events.dropped)
-        for x, y, *rest in events:
-            moved.add([*move(x, y), *rest])
+        pieces = iter(events)
+        while batch := list(itertools.islice(pieces, 8)):
+            for piece in in_threads(lambda piece: [*move(piece[0], piece[1]), *piece[2:]], batch):
+                moved.add(piece)
 
     def cell_of(position: np.ndarray) -> np.ndarray:
         return np.floor(position / size + _ON_EDGE)
