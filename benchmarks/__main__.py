@@ -5,7 +5,7 @@ import sys
 
 from benchmarks.pages import publish, setting, table
 
-GROUPS = ("local", "trends", "sequences", "points", "startup", "scale")
+GROUPS = ("local", "trends", "sequences", "points", "startup", "scale", "workers")
 PACKAGES = ("numpy", "numba", "xarray", "dask", "zarr", "scipy", "pandas")
 PEERS = ("pygeoda", "esda", "pymannkendall", "skyborn", "xarray-spatial", "fastcluster")
 

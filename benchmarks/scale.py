@@ -1,12 +1,9 @@
 """A billion bins from Zarr to Zarr, each run in a process of its own. Needs 30 GB of scratch space."""
 
-import logging
-import os
 import shutil
 import tempfile
 import time
 import warnings
-from pathlib import Path
 
 import dask.array as da
 import numpy as np
@@ -34,28 +31,6 @@ def zarr_to_zarr(path, method="moran"):
         seconds = time.perf_counter() - start
     shutil.rmtree(f"{path}.out.zarr")
     return seconds
-
-
-def on_workers(path, workers):
-    """Each worker is held to one core, or one worker's codec threads would use both."""
-    import distributed
-
-    def prepare(core):
-        for thread in Path("/proc/self/task").iterdir():
-            os.sched_setaffinity(int(thread.name), {core})
-        with warnings.catch_warnings(action="ignore"):
-            import zarr  # noqa: F401
-
-            noise(2, 300, 300).stlisa.moran(**MORAN)
-
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": logging.ERROR}
-    with (
-        distributed.LocalCluster(workers, threads_per_worker=1, **options) as cluster,
-        distributed.Client(cluster) as client,
-    ):
-        for worker, core in zip(client.nthreads(), sorted(os.sched_getaffinity(0)), strict=False):
-            client.run(prepare, core, workers=[worker])
-        return zarr_to_zarr(path)
 
 
 def in_memory():
@@ -106,10 +81,3 @@ def run():
         measure("write_store", single, (1, 31_623, 31_623), (1, 2000, 2000))
         seconds, peak = measure("zarr_to_zarr", single)
         yield Row(f"{work}, one step of 31,623 x 31,623", peak, "GB", f"{seconds:.0f} s", at_most=2)
-        shutil.rmtree(single)
-        measure("write_store", steps, (50, 2000, 2000), (1, 2000, 2000))
-        one, two = (measure("on_workers", steps, workers)[0] for workers in (1, 2))
-        detail = f"{two:.1f} s against {one:.1f} s"
-        yield Row(
-            "Two worker processes, 50 x 2000 x 2000", one / two, "x faster than one", detail, at_least=1.7
-        )

@@ -8,18 +8,12 @@ objects, which slicing and rechunking make.
 
 from __future__ import annotations
 
-import contextlib
 import re
-import sys
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from dask.core import get, get_dependencies, istask
-from dask.delayed import Delayed
-from dask.system import CPU_COUNT
 from dask.task_spec import DataNode, GraphNode, Task, TaskRef
-
-from xlisa.chunked.blocks import setting
 
 PREFIX = "xlisa-"
 SUMMARY = f"{PREFIX}summary-"
@@ -38,7 +32,7 @@ class _Recipe:
         return get({**graph, "xlisa-recipe": self.task}, "xlisa-recipe")
 
 
-def _once_ready(value: Any, barrier: Any) -> Any:
+def once_ready(value: Any, barrier: Any) -> Any:
     return value
 
 
@@ -52,13 +46,13 @@ def needs_of(graph: Mapping[Any, Any], key: Any) -> set[Any]:
     return {need for need in found if need != key and need in graph}
 
 
-def _is_shared(graph: Mapping[Any, Any], key: Any) -> bool:
+def is_shared(graph: Mapping[Any, Any], key: Any) -> bool:
     task = graph[key]
     is_data = isinstance(task, DataNode | TaskRef) or not (istask(task) or needs_of(graph, key))
     return is_data or key_name(key).startswith(SUMMARY)
 
 
-def _as_node(graph: Mapping[Any, Any], key: Any, new: Any, rename: Callable[[Any], Any]) -> GraphNode:
+def as_node(graph: Mapping[Any, Any], key: Any, new: Any, rename: Callable[[Any], Any]) -> GraphNode:
     """A key's task under a new key, with the keys that it needs renamed."""
     task, needs = graph[key], list(needs_of(graph, key))
     if isinstance(task, GraphNode):
@@ -76,13 +70,6 @@ def copy_needed(graph: Mapping[Any, Any], keys: Iterable[Any], into: dict[Any, A
             waiting += needs_of(graph, key)
 
 
-def compute_key(graph: Mapping[Any, Any], key: Any) -> Any:
-    """Compute one task on the current scheduler."""
-    needed: dict[Any, Any] = {}
-    copy_needed(graph, [key], needed)
-    return Delayed(key, needed).compute(optimize_graph=False)
-
-
 def original_key(key: Any) -> Any:
     """The key of the task that `copy_after` copied, or the key itself."""
     name = re.sub(rf"({_COPY}[0-9a-f]+)+$", "", key_name(key))
@@ -90,7 +77,7 @@ def original_key(key: Any) -> Any:
 
 
 def _at_once(task: Any) -> Any:
-    while isinstance(task, Task) and task.func is _once_ready:
+    while isinstance(task, Task) and task.func is once_ready:
         task = task.args[0]
     return task
 
@@ -118,7 +105,7 @@ def copy_after(
         if key not in renamed:
             name = f"{key_name(key)}{_COPY}{token}"
             new = (name, *key[1:]) if isinstance(key, tuple) else name
-            renamed[key] = key if _is_shared(graph, key) else new
+            renamed[key] = key if is_shared(graph, key) else new
         return renamed[key]
 
     while waiting:
@@ -127,77 +114,8 @@ def copy_after(
         if new == key:
             copy_needed(graph, [key], into)
         elif new not in into:
-            task, needs = _as_node(graph, key, new, rename), needs_of(graph, key)
+            task, needs = as_node(graph, key, new, rename), needs_of(graph, key)
             is_root = all(rename(need) == need for need in needs)
-            into[new] = Task(new, _once_ready, task, TaskRef(barrier)) if is_root else task
+            into[new] = Task(new, once_ready, task, TaskRef(barrier)) if is_root else task
             waiting += needs
     return renamed
-
-
-def _done(*results: Any) -> None:
-    """Done when all its arguments are."""
-
-
-def _reads_of(graph: Mapping[Any, Any], sink: Any, shared: set[Any]) -> set[Any] | None:
-    """The tasks that read a sink's input, with the summaries met on the way added to `shared`.
-
-    None if those reads already wait for other work than a summary, and so have an order of their own.
-    """
-    reads, seen, waiting = set(), {sink}, [sink]
-    while waiting:
-        key = waiting.pop()
-        task, needs = graph[key], needs_of(graph, key)
-        own = {need for need in needs if not _is_shared(graph, need)}
-        shared |= needs - own
-        if own and isinstance(task, Task) and task.func is _once_ready:
-            return None
-        if not own and isinstance(key, tuple):
-            reads.add(key)
-        waiting += own - seen
-        seen |= own
-    return reads
-
-
-def pace(graph: dict[Any, Any], sinks: Sequence[Any], width: int, name: str) -> None:
-    """Make reading wait, so that it never runs more than two groups of `width` sinks ahead of them.
-
-    Halos tie chunks to each other, and Dask's own order then holds a share of them that grows with the array.
-    """
-    if len(sinks) <= 2 * width:
-        return
-    shared: set[Any] = set()
-    reads = {}
-    for sink in sinks:
-        found = _reads_of(graph, sink, shared)
-        if found is None:
-            return
-        reads[sink] = found
-    # Whatever a summary needs comes before every sink, and cannot wait for one.
-    paced: dict[Any, Any] = {}
-    copy_needed(graph, shared, paced)
-    taken = set(paced)
-
-    def first_chunk(sink: Any) -> tuple[int, ...]:
-        return min(
-            (tuple(i for i in key[1:] if isinstance(i, int)) for key in reads[sink] - taken), default=()
-        )
-
-    order = sorted(sinks, key=first_chunk)
-    for group, start in enumerate(range(0, len(order), width)):
-        members = order[start : start + width]
-        before = [TaskRef((name, group - 1))] if group else []
-        graph[name, group] = Task((name, group), _done, *before, *map(TaskRef, members))
-        for key in set().union(*(reads[sink] for sink in members)) - taken:
-            taken.add(key)
-            if group >= 2:
-                graph[key] = Task(
-                    key, _once_ready, _as_node(graph, key, key, lambda need: need), TaskRef((name, group - 2))
-                )
-
-
-def pace_width() -> int:
-    """Enough blocks to keep every thread of the current cluster, or of this machine, busy."""
-    distributed, threads = sys.modules.get("distributed"), CPU_COUNT
-    with contextlib.suppress(ValueError):
-        threads = sum(distributed.default_client().nthreads().values()) if distributed else threads
-    return setting("blocks-ahead", max(3 * threads, 4))

@@ -16,8 +16,9 @@ from dask.task_spec import DataNode, List, Task, TaskRef
 from dask.utils import funcname
 
 from xlisa.chunked.blocks import NO_HALO, Block, Blocking, Halo, Window, from_chunks
-from xlisa.chunked.graphs import PREFIX, SUMMARY, compute_key, copy_after, copy_needed, pace, pace_width
+from xlisa.chunked.graphs import PREFIX, SUMMARY, copy_after, copy_needed
 from xlisa.chunked.runner import Call, Ref, is_lazy
+from xlisa.chunked.schedule import compute_key, pace, pace_width
 from xlisa.errors import XlisaError
 from xlisa.panel.layout import Array
 

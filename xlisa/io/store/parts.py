@@ -119,7 +119,8 @@ def write_parts(
     from dask.task_spec import DataNode, Task, TaskRef
 
     from xlisa.chunked.digest import add_input_digest
-    from xlisa.chunked.graphs import SUMMARY, compute_key, copy_needed, pace, pace_width
+    from xlisa.chunked.graphs import SUMMARY, copy_needed
+    from xlisa.chunked.schedule import compute_key, pace, pace_width
 
     graph: dict[Any, Any] = {}
     outputs = [key for array in lazy.values() for key in flatten(array.__dask_keys__())]
