@@ -45,7 +45,12 @@ def holds_dates(coordinate: xr.Variable) -> bool:
 def geometry_name(array: xr.DataArray | xr.Dataset) -> Hashable | None:
     """The name of the coordinate that holds the places' shapes, if there is one."""
     for name, coordinate in array.coords.variables.items():
-        if coordinate.ndim != 1 or coordinate.dtype.kind != "O" or coordinate.chunks:
+        if coordinate.ndim != 1 or coordinate.dtype.kind != "O":
+            continue
+        if coordinate.chunks:
+            # `.chunk()` makes the shapes lazy too, and they can then be told only by their labels.
+            if name == "geometry" or "crs" in coordinate.attrs:
+                return name
             continue
         if hasattr(next((shape for shape in coordinate.values if shape is not None), None), "geom_type"):
             return name

@@ -247,4 +247,7 @@ def find_layout(
             f"The panel is empty: its sizes are {dict(array.sizes)}. Check the selection that made it; "
             "a slice of a descending coordinate runs from high to low."
         )
+    shapes = geometry_name(array)
+    if shapes is not None and (lazy := array.coords.variables[shapes]).chunks:
+        array = array.assign_coords({shapes: lazy.compute(scheduler="synchronous")})
     return Layout(array, *find_axes(array, time_dim, x_dim, y_dim))
