@@ -126,7 +126,7 @@ def read_events(
 
     # Each piece is converted while the next is parsed.
     with ThreadPoolExecutor(1) as pool:
-        converting, start = pool.submit(int), 0
+        converting, start = pool.submit(lambda: None), 0
         for piece in table.pieces(list(hints), hints):
             converting.result()
             converting, start = pool.submit(convert, piece, start), start + len(piece)
