@@ -218,7 +218,7 @@ def reproduced(folder):
     )
 
 
-def main():
+def main(names):
     tables = {
         "false-positives": (("Statistic", "Test", *NOISE), false_positives),
         "far-tails": (("Statistic", "Test", *NOISE), far_tails),
@@ -244,7 +244,8 @@ def main():
     else:
         print("XLISA_REFERENCE_DATA is not set, so the published results are not rerun.", file=sys.stderr)
     publish("validation.md", "setting", setting("numpy", "numba", "esda", "pygeoda"))
-    for name, (header, rows) in tables.items():
+    for name in names or tables:
+        header, rows = tables[name]
         with warnings.catch_warnings(action="ignore"):
             text = table(header, list(rows()))
         print(text, end="\n\n", flush=True)
@@ -252,4 +253,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:])
