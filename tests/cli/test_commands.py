@@ -128,6 +128,18 @@ def test_trend_and_emerging_write_each_format(command, panel, ending):
         assert code == 0 and re.search(rf"no (trend|pattern) +{int((expected[variable] == 0).sum())} ", out)
 
 
+@pytest.mark.parametrize("output", [[], ["-o", "e.gpkg"], ["-o", "e.zarr"]])
+def test_emerging_warns_of_the_approximation_on_sparse_values(command, panel, output):
+    (panel > 3).astype(float).rio.write_crs(32735).to_netcdf("sparse.nc")
+    code, _, err = command("emerging", "sparse.nc", *output)
+    assert code == 0 and err.count("--permutations") == 1
+
+
+def test_a_geopackage_result_is_not_taken_for_a_panel(command, panel):
+    command("local", "panel.nc", "-o", "cube.gpkg")
+    assert "other programs" in command("trend", "cube.gpkg")[2]
+
+
 def test_a_saved_cube_feeds_the_next_command(command, panel):
     command("local", "panel.nc", "--statistic", "getis_ord", "--seed", 0, "-o", "cube.zarr")
     assert (

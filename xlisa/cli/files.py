@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
@@ -9,7 +10,7 @@ from typer import Argument, Option
 import xlisa
 from xlisa.cli.groups import given
 from xlisa.cli.terminal import say
-from xlisa.errors import XlisaError
+from xlisa.errors import XlisaError, require
 
 _TABLES = (".csv", ".tsv", ".txt", ".parquet", ".gpkg", ".shp", ".geojson")
 
@@ -88,6 +89,14 @@ class Input(Files):
         from xlisa.io.store.encoding import NotAResultError
 
         first = self.source[0]
+        if self.variable is None and first.lower().endswith(".gpkg") and Path(first).is_file():
+            from xlisa.io.store.files import attributes_of
+
+            require("geopandas", extra="vector", purpose="Reading a GeoPackage")
+            if "xlisa_format" in (attributes_of(Path(first)) or {}):
+                raise XlisaError(
+                    f"{first} is a result for other programs. Save it as .zarr or .nc to go on from it."
+                )
         is_one = len(self.source) == 1 and self.variable is None and not set("*?[") & set(first)
         if is_one and first.rstrip("/").lower().endswith((".zarr", ".nc", ".tif", ".tiff")):
             try:

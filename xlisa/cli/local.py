@@ -33,7 +33,7 @@ def local(
     output: Output,
     cluster: Cluster,
     statistic: Annotated[
-        str, Option(help="moran, geary, getis_ord, losh, bivariate_moran or differential_moran.")
+        str, Option(help="moran, geary, getis_ord (Gi*), losh, bivariate_moran or differential_moran.")
     ] = "moran",
     star: Annotated[bool | None, Option(help="Of getis_ord: Gi*, the default, or Gi.")] = None,
     other: Annotated[

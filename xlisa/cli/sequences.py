@@ -9,7 +9,7 @@ from xlisa.cli.analysis import Inference, Neighbours
 from xlisa.cli.cluster import Cluster
 from xlisa.cli.files import Input, Output
 from xlisa.cli.groups import given
-from xlisa.cli.terminal import show_table
+from xlisa.cli.terminal import say, show_table
 from xlisa.errors import XlisaError
 
 
@@ -30,6 +30,7 @@ def sequences(
     import pandas as pd
 
     from xlisa.cube.classes import is_cube
+    from xlisa.local.summary import computed_with_notices
 
     test = neighbours.options() | inference.options(source)
     size = int(min_size) if min_size is not None and min_size.is_integer() else min_size
@@ -51,6 +52,7 @@ def sequences(
         found.attrs |= {
             name: cube.attrs[name] for name in ("benchmark", "permutations", "seed") if name in cube.attrs
         }
+        computed_with_notices(None, cube, cube.attrs)
         output.deliver(found, source)
     patterns = [", ".join(filter(None, names)) for names in found["top_pattern"].values[:, :, 0]]
     table = pd.DataFrame(
@@ -58,3 +60,4 @@ def sequences(
     )
     drawn = f", seed {cube.attrs['seed']}" if cube.attrs.get("permutations") else ""
     show_table(table.rename_axis("cluster"), f"Sequence clusters ({found.attrs['method']}){drawn}")
+    say("HH high-high, LL low-low, LH low-high, HL high-low, NS not significant")

@@ -21,7 +21,25 @@ def say(text: object) -> None:
     Console(soft_wrap=True).print(plain(text))
 
 
+# The library's remedies are in Python. These are the same ones on the command line.
+_REMEDIES = {
+    "xlisa.from_points": "the command `xlisa bin`",
+    "from_table(..., geometry=...)": "--geometry FILE",
+    "weights=xlisa.graph(source)": "--weights FILE.gal",
+    "panel.stlisa.getis_ord()": "`xlisa local --statistic getis_ord`",
+    "Open it with xlisa.open_cube": "Give it to `xlisa trend`, `emerging` or `sequences`",
+    "value= (variable= in open_panel)": "--variable",
+    "Use permutations,": "Use permutations (--permutations),",
+    **{
+        f" {name}=.": f" --{name.replace('_', '-')}."
+        for name in ("variable", "times", "location", "time_dim")
+    },
+}
+
+
 def complain(kind: str, text: object, colour: str) -> None:
+    for in_python, here in _REMEDIES.items():
+        text = str(text).replace(in_python, here)
     Console(stderr=True, soft_wrap=True).print(Text(f"{kind}: ", f"bold {colour}") + plain(text))
 
 

@@ -49,6 +49,8 @@ def emerging(
     max_lag: _MaxLag = None,
 ) -> None:
     """Find the emerging hot spots of a panel or a saved Gi* cube, by default as ArcGIS does."""
+    from xlisa.local.summary import computed_with_notices
+
     options = neighbours.options(scheme="full", direction="past") | inference.options(source)
     options |= given(trend_alpha=trend_alpha, trend_method=trend_method, period=period, max_lag=max_lag)
     if inference.permutations:
@@ -56,5 +58,7 @@ def emerging(
     output.check(source)
     with cluster.running():
         result = xlisa.emerging_hotspots(source.panel_or_cube(), **options, **source.dims())
-        codes = output.deliver(result, source, "pattern")["pattern"].variable.compute()
+        delivered = output.deliver(result, source, "pattern")
+        codes = delivered["pattern"].variable
+        codes = codes.copy(data=computed_with_notices(codes.data, delivered, result["lisa"].attrs))
     show_classes(codes, "Emerging hot spots")

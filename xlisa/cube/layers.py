@@ -35,7 +35,7 @@ def bare_layer(cube: xr.DataArray, name: str, *, purpose: str) -> xr.Variable:
         held = [held for held in BIN_LAYERS if held in cube.coords]
         raise XlisaError(
             f"{purpose} needs the layer {name!r}, and this cube holds {held or 'only its classes'}. "
-            "Use a cube that was computed and saved with that layer."
+            "Use a cube that was saved with that layer: .zarr and .nc keep them all by default."
         )
     return cube.coords.variables[name]
 

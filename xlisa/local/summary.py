@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -35,6 +38,13 @@ def _count(classes: Array, codes: tuple[int, ...]) -> list[Array]:
     return list(runner.gather(runs, blocking.chunks[0], dict.fromkeys(map(str, codes), np.int64)).values())
 
 
+def computed_with_notices(values: Any, cube: xr.DataArray | xr.Dataset, attrs: Mapping[Any, Any]) -> Any:
+    """Compute lazy values along with a cube's per-step layers, and warn of what those show."""
+    values, steps = computed(values, step_layers(cube))
+    give_notices(steps, attrs)
+    return values
+
+
 def summary(cube: xr.DataArray) -> pd.DataFrame:
     """The number of bins in each class: a row for each step, in order of time, and a column for each class.
 
@@ -43,8 +53,7 @@ def summary(cube: xr.DataArray) -> pd.DataFrame:
     """
     names, layout = class_names(family_of(cube)), find_layout(cube)
     members = [_count(classes, tuple(names)) for classes in layout.split(as_codes(cube.variable))]
-    members, steps = computed(members, step_layers(cube))
-    give_notices(steps, cube.attrs)
+    members = computed_with_notices(members, cube, cube.attrs)
     index = layout.times.rename(layout.time_dim)
     label = cube.coords.variables.get(cube.attrs.get("time_dim"))
     if layout.time_dim is None and label is not None:

@@ -59,7 +59,7 @@ def local_copy(source: Location) -> Iterator[Path]:
         yield path
 
 
-def _attributes(path: Path) -> dict[Any, Any] | None:
+def attributes_of(path: Path) -> dict[Any, Any] | None:
     """The attributes of a data file; None if it holds no data of its format, and so is nobody's input."""
     try:
         if path.suffix.lower() == ".nc":
@@ -94,7 +94,7 @@ def check_target(target: Location, kind: str, *, overwrite: bool) -> None:
     if not overwrite:
         raise OutputExistsError(f"{target} already exists. Replace it with overwrite=True (--overwrite).")
     with local_copy(target) as path:
-        attrs = _attributes(path)
+        attrs = attributes_of(path)
     if attrs is not None and kind_of(attrs) != kind:
         raise OutputExistsError(
             f"{target} holds data that is not a {kind} saved by xlisa, and may be an input, so it is not "
