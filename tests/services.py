@@ -5,6 +5,7 @@ from contextlib import contextmanager
 
 import distributed
 import s3fs
+from moto.s3.models import s3_backends
 from moto.server import ThreadedMotoServer
 
 
@@ -12,6 +13,8 @@ from moto.server import ThreadedMotoServer
 def s3_server():
     """Storage options for a server that has an empty bucket, "bucket"."""
     logging.getLogger("werkzeug").setLevel(logging.ERROR)
+    # All servers of one process share their buckets.
+    s3_backends.reset()
     server = ThreadedMotoServer(ip_address="127.0.0.1", port=0, verbose=False)
     server.start()
     try:
@@ -21,6 +24,7 @@ def s3_server():
         yield options
     finally:
         server.stop()
+        s3_backends.reset()
 
 
 @contextmanager

@@ -19,8 +19,9 @@ from xlisa.chunked.graphs import PREFIX, as_node, copy_needed, is_shared, key_na
 
 def _client() -> Any:
     """The current cluster's client, or None."""
-    with contextlib.suppress(KeyError, ValueError):
-        return sys.modules["distributed"].default_client()
+    if distributed := sys.modules.get("distributed"):
+        with contextlib.suppress(ValueError):
+            return distributed.default_client()
     return None
 
 

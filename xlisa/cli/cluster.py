@@ -1,6 +1,7 @@
 """Where a command computes, and its progress bar on either scheduler."""
 
 import logging
+import signal
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -14,6 +15,10 @@ from xlisa.errors import XlisaError, check_integer, require
 
 def _cluster(help: str) -> Any:
     return Option(help=help, rich_help_panel="Cluster")
+
+
+def _ignore_interrupts() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 @contextmanager
@@ -97,9 +102,13 @@ class Cluster:
             )
             target = stack.enter_context(cluster)
         try:
-            return stack.enter_context(distributed.Client(target))
+            client = stack.enter_context(distributed.Client(target))
         except (OSError, ValueError) as error:
             raise XlisaError(f"No Dask scheduler answers at {target}: {error}. Check the address.") from error
+        if self.workers is not None:
+            # Ctrl-C reaches the whole process group, and this process is the one to stop the workers.
+            client.run(_ignore_interrupts)
+        return client
 
     @contextmanager
     def running(self) -> Iterator[None]:
