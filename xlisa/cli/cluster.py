@@ -17,6 +17,12 @@ def _cluster(help: str) -> Any:
     return Option(help=help, rich_help_panel="Cluster")
 
 
+def _stop_quietly(number: int, frame: object) -> None:
+    # The client logs each task that it drops, from its own thread, as soon as the interrupt unwinds.
+    logging.disable()
+    raise KeyboardInterrupt
+
+
 def _ignore_interrupts() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
@@ -128,9 +134,6 @@ class Cluster:
                     bar.update(task, completed=done, total=total)
 
             stack.enter_context(_follow_cluster(show, client) if client else _follow_threads(show))
-            try:
-                yield
-            except KeyboardInterrupt:
-                # A cluster that is stopped in mid-run logs each task and connection that it drops.
-                logging.disable()
-                raise
+            if client and threading.current_thread() is threading.main_thread():
+                stack.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, _stop_quietly))
+            yield
