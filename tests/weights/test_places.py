@@ -154,7 +154,6 @@ def test_a_graph_is_a_copy_of_its_source():
     matrix = sparse.csr_array(MATRIX)
     weights, panel = xlisa.graph(matrix), places(labels=NAMES)
     matrix.data[:] = 9
-    links_of(weights, panel).weight[:] = 9
     np.testing.assert_array_equal(dense(weights, panel), MATRIX)
 
 

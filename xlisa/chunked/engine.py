@@ -11,7 +11,7 @@ import numpy as np
 from xlisa.chunked.blocks import Block, Window
 from xlisa.chunked.neighbours import Neighbours
 from xlisa.chunked.survey import Census, Pool, Sampling, Span, fetch
-from xlisa.kernels import counting, inference
+from xlisa.kernels import counting, inference, nulls
 from xlisa.kernels.draws import locate
 from xlisa.kernels.moments import Moments
 from xlisa.kernels.patterns import Patterns
@@ -30,7 +30,7 @@ class Bins:
     count: np.ndarray
     weight: np.ndarray  # sum w
     weight_squares: np.ndarray
-    own_weight: np.ndarray  # with `Test.counts_itself`
+    own_weight: np.ndarray  # empty, unless `Test.counts_itself`
     squares: np.ndarray  # sum w (x_i - x_j)^2, for a null of squares
     pool: Moments
     focal_pool: Moments
@@ -59,7 +59,7 @@ class Test:
     """A statistic with its options, as the engine needs them."""
 
     formula: Callable[[Bins, Test], None]
-    null: int  # a shape of `kernels.counting`
+    null: int  # a shape of `kernels.nulls`
     sampling: Sampling
     alternative: int
     epsilon: float  # the input's rounding
@@ -72,7 +72,7 @@ class Test:
 
     @property
     def is_total(self) -> bool:
-        return self.null >= counting.TOTAL_SUM
+        return self.null >= nulls.TOTAL_SUM
 
     def std(self, pool: Moments) -> float:
         """A benchmark's standard deviation, with the divisor n - ddof."""
@@ -94,7 +94,8 @@ class _Counter:
         self._sampling, self._field, self._part = test.sampling, field, part
         permutations, columns = test.sampling.permutations, test.sampling.columns
         patterns = max(columns, 64) if links.equal_weight is None else columns
-        self._null, self._tables = counting.allocate(test.null, permutations, columns, patterns)
+        self._null = nulls.new_null(test.null, permutations, columns)
+        self._tables = counting.new_tables(self._null, patterns)
         self._entry, self._place = np.empty((2, permutations * columns), np.int64)
         self._span: Span | None = None
         self._step = -1
@@ -104,10 +105,10 @@ class _Counter:
             self._load(span)
         arrays = (bins.pattern, bins.own, bins.low, bins.high, bins.upper, bins.lower)
         counting.count(self._null, self._tables, patterns, bins.number, bins.status, *arrays)
-        if bins.inside and self._null.shape < counting.TOTAL_SUM:
+        if bins.inside and self._null.shape < nulls.TOTAL_SUM:
             first, (rank, row, column) = self._first_ranks(span, step, rows), self._draws
             n = locate(bins.own.reshape(len(first), -1), first, rank, self._entry, self._place)
-            counting.replace_own_draws(
+            nulls.replace_own_draws(
                 self._null, patterns, row, column, self._entry[:n], self._place[:n], *arrays
             )
 
@@ -128,10 +129,10 @@ class _Counter:
         rank, row, column = self._draws
         if values is None:
             values = self._from_window(span, size)
-        self._null = counting.Null(self._null.shape, moments.mean, *self._null[2:])
+        self._null = nulls.Null(self._null.shape, moments.mean, *self._null[2:])
         self._tables.state.fill(0)
         rank = rank if self._sampling.takes_all(size) else rank[:0]
-        counting.load(
+        nulls.load(
             self._null, values.astype(np.float64), rank, row, column, min(self._sampling.columns, size)
         )
 
@@ -155,9 +156,8 @@ def _gather(neighbours: Neighbours, test: Test) -> dict[str, np.ndarray]:
     arrays["focal"] = arrays["own"] = neighbours.own
     arrays["total"], arrays["magnitude"] = neighbours.totals()
     arrays["count"], arrays["weight"], arrays["weight_squares"] = neighbours.weights()
-    if test.counts_itself:
-        arrays["own_weight"] = neighbours.own_weights()
-    if test.null in (counting.SQUARES, counting.TOTAL_SQUARES):
+    arrays["own_weight"] = neighbours.own_weights() if test.counts_itself else np.empty(0)
+    if test.null in (nulls.SQUARES, nulls.TOTAL_SQUARES):
         arrays["squares"] = neighbours.squared_differences()
     return arrays
 

@@ -94,15 +94,17 @@ class Neighbours:
         return self._weighed[1]
 
     def _weigh(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        ones, squares = self._mask_taps
-        count = self._sum("count", self._valid, ones)
+        if self._is_whole and not self._links.is_grid:
+            count = np.tile(np.diff(self._links.starts).astype(np.float64), self._shape[0])
+        else:
+            count = self._sum("count", self._valid, self._unit_taps)
         equal = self._links.equal_weight
         if equal == 1:
             return count, count, count
         if equal is not None:
             return count, count * equal, count * equal**2
         weight = self._sum("weight", self._valid, self._taps, doubled=True)
-        return count, weight, self._sum("weight_squares", self._valid, squares, doubled=True)
+        return count, weight, self._sum("weight_squares", self._valid, self._squared_taps, doubled=True)
 
     def own_weights(self) -> np.ndarray:
         """Gi*'s weight for each bin itself."""
@@ -158,9 +160,12 @@ class Neighbours:
         return int(np.count_nonzero(np.diff(self._links.weight))) + 1
 
     @cached_property
-    def _mask_taps(self) -> tuple[_Taps, _Taps]:
-        taps = self._taps
-        return taps._replace(weight=np.ones_like(taps.weight)), taps._replace(weight=taps.weight**2)
+    def _unit_taps(self) -> _Taps:
+        return self._taps._replace(weight=np.ones_like(self._taps.weight))
+
+    @cached_property
+    def _squared_taps(self) -> _Taps:
+        return self._taps._replace(weight=self._taps.weight**2)
 
     @cached_property
     def _key_taps(self) -> tuple[_Taps, np.ndarray]:
@@ -194,6 +199,7 @@ class Neighbours:
             raw[..., : halo.columns] = raw[..., -2 * halo.columns : -halo.columns]
             raw[..., -halo.columns :] = raw[..., halo.columns : 2 * halo.columns]
         present, self._signed = sums.separate(raw.ravel(), self._values, self._valid)
+        self._is_whole = present == raw.size
         # Tiles without a hole that meet the array's edges alike have the same weights.
         is_plain = len(self._links.own) == 1 and present == math.prod(s.stop - s.start for s in target)
         self._outline = (tile.shape, *target) if is_plain else None

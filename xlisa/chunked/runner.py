@@ -83,7 +83,7 @@ def runner_for(*arrays: Array) -> Runner:
     return ThreadRunner()
 
 
-def barrier(results: Sequence[object]) -> None:
+def barrier(*results: object) -> None:
     """A task that is done when all those it is given are."""
 
 

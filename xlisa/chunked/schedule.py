@@ -15,6 +15,7 @@ from dask.task_spec import Task, TaskRef
 
 from xlisa.chunked.blocks import setting
 from xlisa.chunked.graphs import PREFIX, as_node, copy_needed, is_shared, key_name, needs_of, once_ready
+from xlisa.chunked.runner import barrier
 
 
 def _client() -> Any:
@@ -23,10 +24,6 @@ def _client() -> Any:
         with contextlib.suppress(ValueError):
             return distributed.default_client()
     return None
-
-
-def _done(*results: Any) -> None:
-    """Done when all its arguments are."""
 
 
 def _reads_of(graph: Mapping[Any, Any], sink: Any, shared: set[Any]) -> set[Any] | None:
@@ -77,7 +74,7 @@ def pace(graph: dict[Any, Any], sinks: Sequence[Any], width: int, name: str) -> 
     for group, start in enumerate(range(0, len(order), width)):
         members = order[start : start + width]
         before = [TaskRef((name, group - 1))] if group else []
-        graph[name, group] = Task((name, group), _done, *before, *map(TaskRef, members))
+        graph[name, group] = Task((name, group), barrier, *before, *map(TaskRef, members))
         for key in set().union(*(reads[sink] for sink in members)) - taken:
             taken.add(key)
             if group >= 2:

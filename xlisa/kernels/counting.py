@@ -13,29 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from xlisa.kernels.jit import inline, kernel
+from xlisa.kernels.nulls import SQUARES, TOTAL_PRODUCT, TOTAL_SQUARES, TOTAL_SUM, Null
 from xlisa.kernels.patterns import Patterns
 
-SUM, SQUARES = 0, 1
-"""Conditional nulls, of sum w v and of sum w (x - v)^2."""
-TOTAL_SUM, TOTAL_PRODUCT, TOTAL_SQUARES = 2, 3, 4
-"""Total nulls, in which the bin's own value is the row's last draw."""
-
 BOX = 32
-_OUTGROWS_CACHE = 30_000
 _SORT_AFTER, _BOX_AFTER = 48, 400
-
-
-class Null(NamedTuple):
-    """One benchmark's draws, column by column, and scratch space for one pattern."""
-
-    shape: int
-    mean: float
-    prefix: np.ndarray  # row e: the sum of each permutation's first e draws
-    prefix_squares: np.ndarray
-    spare: np.ndarray  # each permutation's last draw
-    first: np.ndarray
-    second: np.ndarray
-    order: np.ndarray
+_SHORT_RUN = 24
 
 
 class Tables(NamedTuple):
@@ -47,26 +30,18 @@ class Tables(NamedTuple):
     buckets: np.ndarray
 
 
-@kernel
-def load(
-    null: Null, values: np.ndarray, rank: np.ndarray, row: np.ndarray, column: np.ndarray, columns: int
-) -> None:
-    """Fill `null` from the draws' values; or, given their `rank`, from all of the benchmark's."""
-    prefix, squares = null.prefix, null.prefix_squares
-    squared = null.shape in (SQUARES, TOTAL_SQUARES)
-    centre = null.mean if squared else 0.0
-    for j in range(len(row)):
-        prefix[np.uint32(column[j] + 1), np.uint32(row[j])] = (
-            values[np.uint64(rank[j] if len(rank) else j)] - centre
-        )
-    for p in range(prefix.shape[1]):
-        null.spare[p] = prefix[columns, p]
-    for e in range(1, columns + 1):
-        if squared:
-            for p in range(prefix.shape[1]):
-                squares[e, p] = squares[e - 1, p] + prefix[e, p] * prefix[e, p]
-        for p in range(prefix.shape[1]):
-            prefix[e, p] += prefix[e - 1, p]
+def new_tables(null: Null, patterns: int) -> Tables:
+    """Space for one thread's tables, which take memory only as they come into use."""
+    n = len(null.first)
+    width = 2 * n + 4 * (n // BOX) if null.shape == SQUARES else n + 3
+    buckets = 4 * n + 4
+    slots = min(max(2**27 // (8 * width + 4 * buckets), 9), patterns, 1024)
+    return Tables(
+        np.zeros((slots, 4), np.int64),
+        np.empty((slots, 2)),
+        np.empty((slots, width)),
+        np.empty((slots, buckets), np.uint32),
+    )
 
 
 @kernel
@@ -297,12 +272,10 @@ def _search_boxes(
 
 
 @kernel
-def count(
+def _count_runs(
     null: Null,
     tables: Tables,
     patterns: Patterns,
-    number: np.ndarray,
-    status: np.ndarray,
     pattern: np.ndarray,
     own: np.ndarray,
     low: np.ndarray,
@@ -310,12 +283,6 @@ def count(
     upper: np.ndarray,
     lower: np.ndarray,
 ) -> None:
-    """Count the draws of at least `low` and of at most `high`, for each bin whose `status` is 0.
-
-    `pattern` is set to the `number` of the bin's pattern, or to -1 where it has no test.
-    """
-    for i in range(len(pattern)):
-        pattern[i] = np.int32(number[i]) if status[i] == 0 else np.int32(-1)
     n, state, boxed = len(null.first), tables.state, null.shape == SQUARES
     bucket = np.empty(len(pattern), np.uint32)
     stop, at_hand = 0, -1
@@ -355,13 +322,27 @@ def count(
 
 
 @kernel
-def replace_own_draws(
+def _by_pattern(pattern: np.ndarray, patterns: int) -> np.ndarray:
+    """The bins in order of their pattern, from -1 up."""
+    starts, order = np.zeros(patterns + 2, np.uint32), np.empty(len(pattern), np.uint32)
+    for q in pattern:
+        starts[np.uint32(q + 2)] += 1
+    for q in range(patterns + 1):
+        starts[q + 1] += starts[q]
+    for i in range(len(pattern)):
+        group = np.uint32(pattern[i] + 1)
+        order[starts[group]] = i
+        starts[group] += 1
+    return order
+
+
+@kernel
+def count(
     null: Null,
+    tables: Tables,
     patterns: Patterns,
-    row: np.ndarray,
-    column: np.ndarray,
-    entry: np.ndarray,
-    place: np.ndarray,
+    number: np.ndarray,
+    status: np.ndarray,
     pattern: np.ndarray,
     own: np.ndarray,
     low: np.ndarray,
@@ -369,61 +350,23 @@ def replace_own_draws(
     upper: np.ndarray,
     lower: np.ndarray,
 ) -> None:
-    """Where a permutation drew the bin itself, count it with the spare draw in that place instead."""
-    prefix, squares, spare = null.prefix, null.prefix_squares, null.spare
-    starts, ends, drops = patterns.starts, patterns.end, patterns.drop
-    if len(spare) > _OUTGROWS_CACHE:
-        # Touching the scattered values first, in a loop without branches, lets the cache misses overlap.
-        for j in range(len(entry)):
-            p = np.uint32(row[np.uint64(entry[j])])
-            null.first[j & 7] = prefix[len(prefix) - 2, p] + spare[p]
-    squared, stop = null.shape == SQUARES, 0
-    while stop < len(entry):
-        start, at = stop, place[np.uint64(stop)]
-        while stop < len(entry) and place[np.uint64(stop)] == at:
-            stop += 1
-        i = np.uint64(at)
-        if pattern[i] < 0:
-            continue
-        first, last = np.uint64(starts[pattern[i]]), np.uint64(starts[pattern[i] + 1])
-        end, drop, least, most = ends[first], drops[first], low[i], high[i]
-        x, above, below = own[i] - null.mean if squared else own[i], 0, 0
-        for e in range(np.uint64(entry[start]), np.uint64(entry[start] + stop - start)):
-            p = np.uint64(row[e])
-            s1, weight = drop * prefix[np.uint64(end), p], drop * (column[e] < end)
-            s2 = drop * squares[np.uint64(end), p] if squared else 0.0
-            for term in range(first + np.uint64(1), last):
-                s1 += drops[term] * prefix[ends[term], p]
-                s2 += drops[term] * squares[ends[term], p] if squared else 0.0
-                weight += drops[term] * (column[e] < ends[term])
-            change = spare[p] - x
-            was = s2 - 2 * x * s1 if squared else s1
-            now = was + weight * (change * change if squared else change)
-            above += np.int64(now >= least) - np.int64(was >= least)
-            below += np.int64(now <= most) - np.int64(was <= most)
-        upper[i] += above
-        lower[i] += below
+    """Count the draws of at least `low` and of at most `high`, for each bin whose `status` is 0.
 
-
-def allocate(shape: int, permutations: int, columns: int, patterns: int) -> tuple[Null, Tables]:
-    """Space for one thread's counting. Tables take memory only as they come into use."""
-    n = permutations
-    null = Null(
-        shape,
-        0.0,
-        np.zeros((columns + 1, n)),
-        np.zeros((columns + 1 if shape in (SQUARES, TOTAL_SQUARES) else 1, n)),
-        np.empty(n),
-        np.empty(n),
-        np.empty(n),
-        np.empty(n, np.uint32),
-    )
-    width = 2 * n + 4 * (n // BOX) if shape == SQUARES else n + 3
-    buckets = 4 * n + 4
-    slots = min(max(2**27 // (8 * width + 4 * buckets), 9), patterns, 1024)
-    return null, Tables(
-        np.zeros((slots, 4), np.int64),
-        np.empty((slots, 2)),
-        np.empty((slots, width)),
-        np.empty((slots, buckets), np.uint32),
-    )
+    `pattern` is set to the `number` of the bin's pattern, or to -1 where it has no test.
+    """
+    for i in range(len(pattern)):
+        pattern[i] = np.int32(number[i]) if status[i] == 0 else np.int32(-1)
+    changes = 0
+    for i in range(len(pattern) - 1):
+        changes += pattern[i] != pattern[i + 1]
+    if changes * _SHORT_RUN < len(pattern):
+        _count_runs(null, tables, patterns, pattern, own, low, high, upper, lower)
+        return
+    # On a graph or under a scattered mask the pattern changes at most bins, and each run has a fixed cost.
+    order = _by_pattern(pattern, len(patterns.key))
+    grouped, moved = np.empty_like(pattern), np.empty((5, len(order)))
+    for j, at in enumerate(order):
+        grouped[j], moved[0, j], moved[1, j], moved[2, j] = pattern[at], own[at], low[at], high[at]
+    _count_runs(null, tables, patterns, grouped, moved[0], moved[1], moved[2], moved[3], moved[4])
+    for j, at in enumerate(order):
+        upper[at], lower[at] = moved[3, j], moved[4, j]

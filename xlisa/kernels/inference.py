@@ -67,25 +67,30 @@ def sum_z_scores(
     weight: np.ndarray,
     weight_squares: np.ndarray,
     own: np.ndarray,
+    own_weight: np.ndarray,
     pool: Moments,
     leave_out: bool,
     z: np.ndarray,
 ) -> None:
     """Standardise weighted sums by their moments under draws without replacement.
 
-    With `leave_out` the draws are from the benchmark less the bin. A null with no spread gives 0.
+    The bin itself is a further term, unless `own_weight` is empty. With `leave_out` the draws are from the
+    benchmark less the bin. A null with no spread gives 0.
     """
     n, mean, scale = pool.size, pool.mean, 1.0 / pool.std
-    share, whole, less_one = 1.0 / (n - 1), 1.0 / (n - 1), 1.0 / (n - 2)
+    share, less_one = 1.0 / (n - 1), 1.0 / (n - 2)
     for i in range(len(z)):
+        wx, w, w2 = total[i], weight[i], weight_squares[i]
+        if len(own_weight):
+            wx, w, w2 = wx + own_weight[i] * own[i], w + own_weight[i], w2 + own_weight[i] * own_weight[i]
         out = leave_out & (abs(own[i]) < np.inf)
         u = (own[i] - mean) * scale if out else 0.0
         spread = n * share * (1.0 - u * u * share) if out else 1.0
         size = n - 1 if out else n
-        reach = size * weight_squares[i] - weight[i] * weight[i]
-        excess = (total[i] - weight[i] * mean) * scale + weight[i] * u * share
-        value = excess / math.sqrt(spread * reach * (less_one if out else whole))
-        z[i] = value if (spread > 1e-12) & (reach > 1e-12 * size * weight_squares[i]) else 0.0
+        reach = size * w2 - w * w
+        excess = (wx - w * mean) * scale + w * u * share
+        value = excess / math.sqrt(spread * reach * (less_one if out else share))
+        z[i] = value if (spread > 1e-12) & (reach > 1e-12 * size * w2) else 0.0
 
 
 _NODES, _TABLED = 128, 9.0

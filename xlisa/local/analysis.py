@@ -18,7 +18,7 @@ from xlisa.chunked.survey import Sampling
 from xlisa.cube.build import build_cube, extent, provenance
 from xlisa.cube.notices import give_notices, step_layers
 from xlisa.errors import XlisaError, warn
-from xlisa.kernels import counting
+from xlisa.kernels import nulls
 from xlisa.kernels.inference import ALTERNATIVES, EPSILON
 from xlisa.local.options import Options
 from xlisa.panel.layout import Array, Layout
@@ -39,7 +39,7 @@ class Statistic:
     title: str
     z_title: str
     formula: Callable[[Bins, Test], None]
-    null: int = counting.SUM
+    null: int = nulls.SUM
     counts_itself: bool = False
     upper_class: int = 0
     writes_tails: bool = False

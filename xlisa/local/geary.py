@@ -10,7 +10,7 @@ import xarray as xr
 
 from xlisa.benchmark import Benchmark
 from xlisa.chunked.engine import Bins, Test
-from xlisa.kernels import counting
+from xlisa.kernels import nulls
 from xlisa.kernels.inference import EPSILON
 from xlisa.kernels.jit import kernel
 from xlisa.kernels.moments import Moments
@@ -129,7 +129,7 @@ def geary(
     in the upper tail 4 negative; -1 no data and -2 undefined.
     """
     options = Options.among(locals())
-    shape = counting.TOTAL_SQUARES if is_total(options) else counting.SQUARES
+    shape = nulls.TOTAL_SQUARES if is_total(options) else nulls.SQUARES
     z_title = "z-score of local Geary's c: strength of association, negative for high and low clusters alike"
     statistic = Statistic(
         "geary", "geary", "local Geary's c", z_title, _formula, shape, upper_class=_NEGATIVE

@@ -10,7 +10,7 @@ import xarray as xr
 from xlisa.benchmark import Benchmark
 from xlisa.chunked.engine import Bins, Test
 from xlisa.errors import XlisaError, check_flag, warn
-from xlisa.kernels import counting
+from xlisa.kernels import nulls
 from xlisa.kernels.inference import EPSILON, sum_z_scores
 from xlisa.kernels.jit import kernel
 from xlisa.kernels.moments import Moments
@@ -22,27 +22,11 @@ _HOT, _COLD = 1, 2
 
 
 @kernel
-def _add_own(
+def _ratios(
+    total: np.ndarray,
+    weight: np.ndarray,
     own: np.ndarray,
     own_weight: np.ndarray,
-    total: np.ndarray,
-    weight: np.ndarray,
-    weight_squares: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    for i in range(len(own)):
-        out[0, i] = total[i] + own_weight[i] * own[i]
-    for i in range(len(own)):
-        out[1, i] = weight[i] + own_weight[i]
-    for i in range(len(own)):
-        out[2, i] = weight_squares[i] + own_weight[i] * own_weight[i]
-
-
-@kernel
-def _ratios(
-    own: np.ndarray,
-    total: np.ndarray,
-    weight: np.ndarray,
     pool: Moments,
     leave_out: bool,
     row_standardize: bool,
@@ -50,26 +34,25 @@ def _ratios(
 ) -> None:
     whole = pool.size * pool.mean if pool.low >= 0 else np.nan
     for i in range(len(own)):
+        wx, w = total[i], weight[i]
+        if len(own_weight):
+            wx, w = wx + own_weight[i] * own[i], w + own_weight[i]
         rest = whole - own[i] if leave_out else whole
-        ratio = total[i] / (rest * weight[i] if row_standardize else rest)
+        ratio = wx / (rest * w if row_standardize else rest)
         statistic[i] = ratio if rest > 8 * EPSILON * whole else np.nan
 
 
 def _formula(bins: Bins, test: Test) -> None:
-    total, weight, weight_squares = bins.total, bins.weight, bins.weight_squares
-    if test.counts_itself:
-        with_own = np.empty((3, len(total)))
-        _add_own(bins.own, bins.own_weight, total, weight, weight_squares, with_own)
-        total, weight, weight_squares = with_own
     leave_out = bins.inside and not test.counts_itself
-    _ratios(bins.own, total, weight, bins.pool, leave_out, test.row_standardize, bins.statistic)
-    sum_z_scores(total, weight, weight_squares, bins.own, bins.pool, leave_out, bins.z_score)
+    own = (bins.own, bins.own_weight)
+    _ratios(bins.total, bins.weight, *own, bins.pool, leave_out, test.row_standardize, bins.statistic)
+    sum_z_scores(bins.total, bins.weight, bins.weight_squares, *own, bins.pool, leave_out, bins.z_score)
     bins.side[:], bins.category[:] = 1, _COLD
     if test.is_total and test.sampling.permutations:
         with np.errstate(invalid="ignore"):
-            tolerance = (
-                bins.high - bins.total + (test.epsilon + test.slack) * np.abs(bins.own_weight * bins.own)
-            )
+            itself = bins.own_weight * bins.own
+            total = bins.total + itself
+            tolerance = bins.high - bins.total + (test.epsilon + test.slack) * np.abs(itself)
             bins.low[:], bins.high[:] = total - tolerance, total + tolerance
 
 
@@ -121,7 +104,7 @@ def getis_ord(
         title,
         f"z-score of {title}: positive for hot, negative for cold",
         _formula,
-        counting.TOTAL_SUM if null == "total" else counting.SUM,
+        nulls.TOTAL_SUM if null == "total" else nulls.SUM,
         counts_itself=star,
         upper_class=_HOT,
         attrs={"star": int(star)},

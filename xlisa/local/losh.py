@@ -50,7 +50,9 @@ def _residuals(values: Array, links: Neighbourhood) -> dict[str, Array]:
 
 def _formula(bins: Bins, test: Test) -> None:
     pool, weight = bins.pool, bins.weight
-    sum_z_scores(bins.total, weight, bins.weight_squares, bins.own, pool, False, bins.z_score)
+    sum_z_scores(
+        bins.total, weight, bins.weight_squares, bins.own, bins.own_weight, pool, False, bins.z_score
+    )
     with np.errstate(invalid="ignore", divide="ignore"):
         h = bins.total / (weight * pool.mean)
         variance = (

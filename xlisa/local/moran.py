@@ -10,7 +10,7 @@ import xarray as xr
 from xlisa.benchmark import Benchmark
 from xlisa.chunked.engine import Bins, Test
 from xlisa.errors import XlisaError
-from xlisa.kernels import counting
+from xlisa.kernels import nulls
 from xlisa.kernels.inference import EPSILON, sum_z_scores
 from xlisa.kernels.jit import kernel
 from xlisa.kernels.moments import Moments
@@ -69,7 +69,8 @@ def _bound_products(bins: Bins, epsilon: float) -> None:
 
 def _formula(bins: Bins, test: Test) -> None:
     signs(bins.focal, bins.focal_pool, test.epsilon, bins.side)
-    sum_z_scores(bins.total, bins.weight, bins.weight_squares, bins.own, bins.pool, bins.inside, bins.z_score)
+    sums = (bins.total, bins.weight, bins.weight_squares, bins.own, bins.own_weight)
+    sum_z_scores(*sums, bins.pool, bins.inside, bins.z_score)
     _moran(
         bins.focal,
         bins.total,
@@ -101,7 +102,7 @@ def is_total(options: Options) -> bool:
 def moran_statistic(
     options: Options, name: str = "moran", title: str = "local Moran's I", **attrs: int
 ) -> Statistic:
-    null = counting.TOTAL_PRODUCT if is_total(options) else counting.SUM
+    null = nulls.TOTAL_PRODUCT if is_total(options) else nulls.SUM
     z_title = f"z-score of {title}: strength of association, positive for high and low clusters alike"
     return Statistic(name, "moran", title, z_title, _formula, null, attrs=attrs)
 

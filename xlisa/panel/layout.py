@@ -41,11 +41,11 @@ class Layout:
     def is_grid(self) -> bool:
         return len(self.space_dims) == 2
 
-    @property
+    @cached_property
     def extra_dims(self) -> tuple[Hashable, ...]:
         return tuple(dim for dim in self.source.dims if dim != self.time_dim and dim not in self.space_dims)
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, int, int]:
         """Steps, rows and columns."""
         steps, rows, columns = (1 if dim is None else self.source.sizes[dim] for dim in self._axes("bins"))
@@ -134,7 +134,8 @@ class Layout:
             parts = [group[0][None] if size == 1 else np.stack(group) for group in groups]
         orders = [self._orders.get(dim, _FORWARD) for dim in dims]
         data = _reorder(parts[0], [o if isinstance(o, slice) else np.argsort(o) for o in orders])
-        return xr.Variable(dims, data, attrs).transpose(*(dim for dim in self.source.dims if dim in dims))
+        own_dims = [dim for dim in self.source.dims if dim in dims]
+        return xr.Variable(own_dims, data.transpose(tuple(map(dims.index, own_dims))), attrs)
 
     def coords(self, over: Over = "bins", *, without: Sequence[Hashable] = ()) -> xr.Coordinates:
         """The source's coordinates that a result over bins, places or steps keeps, with their indexes."""

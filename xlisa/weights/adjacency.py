@@ -94,9 +94,7 @@ class Adjacency(Rule):
     def on_places(self, layout: Layout) -> GraphLinks:
         links, node = self.links, self._nodes(layout)
         if node is None:
-            return GraphLinks(
-                links.starts.copy(), links.neighbour.copy(), links.weight.copy(), links.own.copy()
-            )
+            return links
         place = np.full(len(links.own), -1)
         place[node] = np.arange(len(node))
         i, j = np.repeat(place, np.diff(links.starts)), place[links.neighbour]

@@ -1,4 +1,4 @@
-"""Weights resolved against one panel: the plain arrays that the kernels read.
+"""Weights resolved against one panel: the plain arrays that the kernels read, and nothing writes to.
 
 Links are in space only, in the layout's arrangement, and hold positive weights to other places.
 A place's link to itself is kept apart in `own`, which is 0 where the weights do not give one.

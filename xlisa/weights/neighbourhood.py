@@ -9,12 +9,15 @@ import numpy as np
 
 from xlisa.weights.links import GridLinks, Links, TimeLinks
 
+_ZERO = np.zeros(1, np.int64)
+
 
 @dataclass(frozen=True, eq=False)
 class Neighbourhood:
     """Stencil s has the entries `starts[s]:starts[s + 1]`, in descending order of weight.
 
-    On a graph each place is its own stencil, `dx` is the neighbour's position and `dy` is 0.
+    On a graph each place is its own stencil, `dx` is the neighbour's position and `dy` is 0. Where `dt` or
+    `dy` is 0 throughout it may be held as one 0, since a graph has millions of entries.
     """
 
     stencil_of_row: np.ndarray | None
@@ -47,7 +50,7 @@ class Neighbourhood:
     @cached_property
     def reach(self) -> tuple[int, int, int, int]:
         """Steps before, steps after, rows and columns."""
-        rows, columns = (int(np.abs(d).max(initial=0)) * self.is_grid for d in (self.dy, self.dx))
+        rows, columns = (int(np.abs(d).max(initial=0)) if self.is_grid else 0 for d in (self.dy, self.dx))
         return -int(self.dt.min(initial=0)), int(self.dt.max(initial=0)), rows, columns
 
 
@@ -57,11 +60,12 @@ def join_links(space: Links, time: TimeLinks, steps: int) -> Neighbourhood:
     if isinstance(space, GridLinks):
         rows, wrap, dy, dx, itself = space.stencil_of_row, space.wrap, space.dy, space.dx, 0 * stencils
     else:
-        rows, wrap, dy, dx, itself = None, False, np.zeros_like(space.neighbour), space.neighbour, stencils
-    starts, dt, weight = space.starts, np.zeros_like(dx), space.weight
+        rows, wrap, dy, dx, itself = None, False, _ZERO, space.neighbour, stencils
+    starts, dt, weight = space.starts, _ZERO, space.weight
     lags = [lag for lag in range(-min(time.before, steps - 1), min(time.after, steps - 1) + 1) if lag]
     if time.steps or (weight.size and weight.min() < weight.max()):
         stencil = np.repeat(stencils, np.diff(starts))
+        dt, dy = np.zeros_like(dx), np.broadcast_to(dy, dx.shape)
         spatial = (
             {"contemporaneous": [0], "lagged": lags, "full": [0, *lags]}[time.scheme] if time.steps else [0]
         )
