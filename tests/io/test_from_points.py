@@ -12,7 +12,8 @@ from xlisa import XlisaError, XlisaWarning, from_points
 @pytest.fixture(autouse=True)
 def small_pieces(monkeypatch, request):
     if "reference_data" not in request.fixturenames:
-        monkeypatch.setattr("xlisa.io.tables.text.PIECE_ROWS", 70)
+        monkeypatch.setattr("xlisa.io.tables.table.PIECE_ROWS", 70)
+        monkeypatch.setattr("xlisa.io.tables.rows.PIECE_LENGTH", 3000)
 
 
 @pytest.fixture

@@ -5,8 +5,9 @@ from __future__ import annotations
 import itertools
 import os
 import sys
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, Protocol, TypeAlias, TypeVar
 
 import numpy as np
@@ -21,6 +22,7 @@ Ref: TypeAlias = Any
 Call: TypeAlias = tuple[Any, ...]
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
+_MOST_AHEAD = 4
 
 
 class Runner(Protocol):
@@ -121,6 +123,19 @@ def in_threads(function: Callable[[_Item], _Result], items: Sequence[_Item]) -> 
         return list(pool.map(function, items))
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def ahead(function: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
+    """Map over a stream in threads, in order, holding only a few items at a time."""
+    threads = min(thread_count(), _MOST_AHEAD)
+    with ThreadPoolExecutor(threads) as pool:
+        pending: deque[Future[_Result]] = deque()
+        for item in items:
+            pending.append(pool.submit(function, item))
+            if len(pending) > threads:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
 
 
 class ThreadRunner:

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xlisa.chunked.runner import ahead
 from xlisa.errors import XlisaError, check_choice, warn
 from xlisa.io.points.events import Events, read_events
 from xlisa.io.points.new_grid import new_grid, parse_cell_size
@@ -188,9 +189,13 @@ def _bins(
     unit = np.gcd.reduce(lengths)
     step_of = np.repeat(np.arange(len(lengths)), lengths // unit)
     start = edges.view(np.int64)[0] + (closed == "right")
-    for x, y, times, *values in events:
+
+    def bins_of(piece: list[np.ndarray]) -> list[np.ndarray]:
+        x, y, times, *values = piece
         steps = step_of[(times - start) // unit]
-        yield [steps * n_places + (x.astype(np.int64) if target is None else target.locate(x, y)), *values]
+        return [steps * n_places + (x.astype(np.int64) if target is None else target.locate(x, y)), *values]
+
+    return ahead(bins_of, events)
 
 
 def _reduce(

@@ -4,12 +4,10 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import IO, Any
 
 import numpy as np
-import pandas as pd
 import pyproj
 
 from xlisa.errors import XlisaError
@@ -105,8 +103,8 @@ def read_events(
             f"The column {time!r} cannot be both the time and a number. Check x=, y= and value=."
         )
     hints = {**dict.fromkeys(numeric, "number"), time: "time"}
-
-    def convert(piece: pd.DataFrame, start: int) -> None:
+    start = 0
+    for piece in table.pieces(list(hints), hints):
         arrays = [
             numbers.read(piece[name], table.describe(name)).astype(float, copy=False) for name in numeric
         ]
@@ -123,14 +121,7 @@ def read_events(
             keep &= present
         arrays.insert(2, dates.view(np.int64))
         events.add(arrays if keep.all() else [each[keep] for each in arrays])
-
-    # Each piece is converted while the next is parsed.
-    with ThreadPoolExecutor(1) as pool:
-        converting, start = pool.submit(lambda: None), 0
-        for piece in table.pieces(list(hints), hints):
-            converting.result()
-            converting, start = pool.submit(convert, piece, start), start + len(piece)
-        converting.result()
+        start += len(piece)
     if not events.sizes:
         raise XlisaError(
             f"No row of {table.name} has all of {[*numeric, time]}. Check the choice of columns."

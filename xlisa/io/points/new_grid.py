@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Callable
 from contextlib import suppress
@@ -12,7 +11,7 @@ import numpy as np
 import pyproj
 import xarray as xr
 
-from xlisa.chunked.runner import in_threads
+from xlisa.chunked.runner import ahead
 from xlisa.errors import XlisaError
 from xlisa.io.points.events import WGS84, Events
 from xlisa.io.points.targets import Target, projector, wrap
@@ -106,10 +105,8 @@ def new_grid(events: Events, cell: Radius, scratch: IO[bytes]) -> tuple[Target, 
     moved = events
     if move is not None:
         moved = Events(scratch, crs, events.width, dropped=events.dropped)
-        pieces = iter(events)
-        while batch := list(itertools.islice(pieces, 8)):
-            for piece in in_threads(lambda piece: [*move(piece[0], piece[1]), *piece[2:]], batch):
-                moved.add(piece)
+        for piece in ahead(lambda piece: [*move(piece[0], piece[1]), *piece[2:]], events):
+            moved.add(piece)
 
     def cell_of(position: np.ndarray) -> np.ndarray:
         return np.floor(position / size + _ON_EDGE)

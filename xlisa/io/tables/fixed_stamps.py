@@ -27,14 +27,21 @@ _SECOND, _HOUR = 10**6, 3600 * 10**6
 _NAT = np.datetime64("NaT", "us")
 
 
-def _days(parts: np.ndarray, read: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-    starts, start_values = pd.factorize(parts["day"].copy())
-    codes, keys = pd.factorize((starts << 16) | parts["day_end"])
-    text = np.strings.add(start_values[keys >> 16].view("S8"), (keys & 0xFFFF).astype("<u2").view("S2"))
-    fits = np.array([_DAY.fullmatch(each) is not None for each in text], bool)
-    days = np.full(len(text), _NAT)
-    days[fits] = read(text[fits].astype(str).astype(object))
-    return days[codes]
+def _distinct(numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    # By default the hash table has room for every row, and outgrows the cache.
+    return pd.factorize(np.ascontiguousarray(numbers), size_hint=2**13)
+
+
+def _days(parts: np.ndarray, read: Callable[[np.ndarray], np.ndarray], known: dict[bytes, int]) -> np.ndarray:
+    starts, start_values = _distinct(parts["day"])
+    codes, keys = _distinct((starts << 16) | parts["day_end"])
+    ends = (keys & 0xFFFF).astype("<u2").view("S2")
+    text = np.strings.add(start_values[keys >> 16].view("S8"), ends).tolist()
+    if new := [each for each in text if each not in known and _DAY.fullmatch(each)]:
+        days = read(np.array([each.decode() for each in new], object))
+        known.update(zip(new, days.view(np.int64).tolist(), strict=True))
+    missing = int(_NAT.view(np.int64))
+    return np.array([known.get(each, missing) for each in text], np.int64).view(_NAT.dtype)[codes]
 
 
 def _clocks(parts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -58,20 +65,25 @@ def _ending(text: bytes) -> tuple[bool, int, bool]:
     return True, shift, half is not None
 
 
-def read_fixed(raw: np.ndarray, read_days: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-    """The stamps that are a day of ten characters and perhaps HH:MM:SS. All others are NaT."""
+def read_fixed(
+    raw: np.ndarray, read_days: Callable[[np.ndarray], np.ndarray], known: dict[bytes, int]
+) -> np.ndarray:
+    """The stamps that are a day of ten characters and perhaps HH:MM:SS. All others are NaT.
+
+    `known` keeps the days that have been read, from one piece of a column to the next.
+    """
     parts = np.ascontiguousarray(raw, STAMP_BYTES).view(_PARTS)
-    days, gaps = _days(parts, read_days), parts["gap"].copy()
+    days, gaps = _days(parts, read_days, known), parts["gap"].copy()
     if not gaps.any():
         return days
     clocks, fits = _clocks(parts)
     fits &= (gaps == ord("T")) | (gaps == ord(" "))
     if (endings := parts["ending"].copy()).any():
-        codes, distinct = pd.factorize(endings)
-        known, shift, twelve = (
+        codes, distinct = _distinct(endings)
+        is_known, shift, twelve = (
             np.array(each)[codes] for each in zip(*map(_ending, distinct.view("S8")), strict=True)
         )
-        fits &= known & (parts["beyond"] == 0) & ~(twelve & (clocks >= 13 * _HOUR))
+        fits &= is_known & (parts["beyond"] == 0) & ~(twelve & (clocks >= 13 * _HOUR))
         clocks = np.where(twelve, clocks % (12 * _HOUR), clocks) + shift
     stamps = days + clocks.view("m8[us]")
     return stamps if fits.all() else np.where(fits, stamps, np.where(gaps == 0, days, _NAT))

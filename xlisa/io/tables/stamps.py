@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -67,6 +67,7 @@ class StampReader:
     whole_column: Callable[[], Iterable[pd.Series]] | None = None
     remedy: str = 'Write dates as 2024-01-31, or give their spelling, such as time_format="%d/%m/%Y".'
     day_first: bool | None = None
+    _days: dict[bytes, int] = field(default_factory=dict)
 
     def labels(self, column: pd.Series) -> pd.Index:
         """Dates, or numbers where the column holds years or step numbers. Blanks are missing."""
@@ -92,7 +93,11 @@ class StampReader:
             return _naive(column)
         if len(column) and isinstance(column.iloc[0], bytes):
             raw = column.to_numpy()
-            dates = read_fixed(raw, self._read) if self.time_format is None else np.full(len(raw), _NAT)
+            dates = (
+                read_fixed(raw, self._read, self._days)
+                if self.time_format is None
+                else np.full(len(raw), _NAT)
+            )
             if (left := np.isnat(dates)).any():
                 decoded = [each.decode(errors="replace") for each in raw[left].tolist()]
                 dates[left] = self.dates(pd.Series(decoded, dtype=object))

@@ -16,11 +16,13 @@ from xlisa.errors import XlisaError, check_choice, require
 from xlisa.io.sources import RASTERS, Source, find_sources, reading
 from xlisa.io.tables import text
 from xlisa.io.tables.numbers import NumberReader, tidy_text
+from xlisa.io.tables.rows import read_rows
 from xlisa.io.tables.stamps import StampReader
 
 Pieces = Callable[[Sequence[str], Mapping[str, str]], Iterator[pd.DataFrame]]
 """Gives the named columns. Hints say which of them hold a "number" or a "time"."""
 
+PIECE_ROWS = 250_000
 X_NAMES = ("x", "lon", "long", "lng", "longitude", "easting")
 Y_NAMES = ("y", "lat", "latitude", "northing")
 TIME_NAMES = ("time", "date", "datetime", "timestamp", "year", "month", "period")
@@ -144,8 +146,8 @@ def _of_frame(frame: pd.DataFrame, name: str, spelling: Spelling) -> Table:
     frame = frame.set_axis(list(columns), axis=1)
 
     def pieces(wanted: Sequence[str], hints: Mapping[str, str]) -> Iterator[pd.DataFrame]:
-        for start in range(0, len(frame), text.PIECE_ROWS):
-            yield frame.iloc[start : start + text.PIECE_ROWS][list(wanted)]
+        for start in range(0, len(frame), PIECE_ROWS):
+            yield frame.iloc[start : start + PIECE_ROWS][list(wanted)]
 
     if not len(frame):
         raise XlisaError(f"{name} has no rows. Check the selection or the export that made it.")
@@ -165,7 +167,7 @@ def _of_parquet(source: Source, spelling: Spelling) -> Table:
 
     def pieces(wanted: Sequence[str], hints: Mapping[str, str]) -> Iterator[pd.DataFrame]:
         with reading(source), source.fs.open(source.path, "rb") as file:
-            for batch in parquet.ParquetFile(file).iter_batches(text.PIECE_ROWS, columns=list(wanted)):
+            for batch in parquet.ParquetFile(file).iter_batches(PIECE_ROWS, columns=list(wanted)):
                 yield batch.to_pandas(ignore_metadata=True)
 
     return Table(str(source), tuple(schema.names), pieces, spelling)
@@ -199,7 +201,9 @@ def table_of_file(source: Source, spelling: Spelling) -> Table:
         # Only where the decimal mark is surely a point can pandas be left to read the numbers.
         numeric = [name for name, hint in hints.items() if hint == "number"]
         plain = spelling.decimal == "." or (spelling.decimal is None and file.points_are_decimal(numeric))
-        return file.pieces(wanted, {name: hint for name, hint in hints.items() if plain or hint == "time"})
+        return read_rows(
+            file, wanted, {name: hint for name, hint in hints.items() if plain or hint == "time"}
+        )
 
     return Table(str(source), file.columns, pieces, spelling, separator=file.separator)
 

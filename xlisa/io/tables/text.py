@@ -1,4 +1,4 @@
-"""Delimited text: its encoding, its separator, its header and its rows."""
+"""Delimited text: its encoding, its separator and its header."""
 
 from __future__ import annotations
 
@@ -6,22 +6,16 @@ import codecs
 import csv
 import io
 import re
-import warnings
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import IO, Any
-
-import numpy as np
-import pandas as pd
+from typing import IO
 
 from xlisa.errors import XlisaError
 from xlisa.io.sources import Source, reading
-from xlisa.io.tables.fixed_stamps import STAMP_BYTES
-from xlisa.io.tables.numbers import BLANKS, is_number, shown_mark
+from xlisa.io.tables.numbers import is_number, shown_mark
 
-PIECE_ROWS = 250_000
 _SAMPLE = 2**19
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _MARKS = (
@@ -61,14 +55,14 @@ def _encoding(source: Source, given: str | None) -> str:
 
 
 @contextmanager
-def _text(source: Source, encoding: str) -> Iterator[IO[str]]:
+def open_text(source: Source, encoding: str) -> Iterator[IO[str]]:
     with _bytes(source) as file:
         yield io.TextIOWrapper(file, encoding, errors="backslashreplace")
 
 
 def read_lines(source: Source) -> list[str]:
     """The lines of a small text file that hold something other than a comment."""
-    with _text(source, _encoding(source, None)) as file:
+    with open_text(source, _encoding(source, None)) as file:
         lines = (line.strip().strip("\"',;\x1a") for line in file)
         return [line for line in lines if line and not line.startswith("#")]
 
@@ -135,59 +129,11 @@ class TextFile:
         mark = shown_mark(row[i] for row in self.first_rows for i in wanted if i < len(row))
         return mark == "." or (mark is None and self.separator != ";")
 
-    def pieces(self, columns: Sequence[str], hints: Mapping[str, str]) -> Iterator[pd.DataFrame]:
-        """The rows, as text. Columns hinted as "number" or "time" may come in a quicker form."""
-        width = len(self.columns)
-        wanted = {self.columns.index(name): name for name in columns}
-        plain = {i for i, name in wanted.items() if hints.get(name) == "number"}
-        # A spare column catches the rows that an unquoted separator has shifted. Unused columns are
-        # cut to one byte rather than skipped, since pandas would then let long rows through.
-        types: dict[int, Any] = {
-            i: object if i in wanted else "S1" for i in range(width + 1) if i not in plain
-        }
-        types |= {i: STAMP_BYTES for i, name in wanted.items() if hints.get(name) == "time"}
-        with _text(self.source, self.encoding) as file:
-            for _ in range(self.skip):
-                file.readline()
-            reader = pd.read_csv(
-                file,
-                sep=r"\s+" if self.separator == " " else self.separator,
-                header=None,
-                names=range(width + 1),
-                index_col=False,
-                dtype=types,
-                keep_default_na=False,
-                na_values={i: list(BLANKS) for i in plain},
-                skipinitialspace=self.padded,
-                chunksize=PIECE_ROWS,
-                low_memory=False,
-            )
-            while (piece := self._next(reader)) is not None:
-                if (extra := np.asarray(piece[width], "S1").view(np.uint8) != 0).any():
-                    raise self._ragged(f"row {piece.index[extra][0] + 1} below the header")
-                yield piece[list(wanted)].set_axis(list(wanted.values()), axis=1)
-
-    def _next(self, reader: Iterator[pd.DataFrame]) -> pd.DataFrame | None:
-        try:
-            with warnings.catch_warnings(action="error", category=pd.errors.ParserWarning):
-                return next(reader, None)
-        except (pd.errors.ParserError, pd.errors.ParserWarning) as error:
-            line = re.search(r"fields in line (\d+)", str(error))
-            if line is None and isinstance(error, pd.errors.ParserError):
-                raise
-            raise self._ragged(f"line {int(line[1]) + self.skip}" if line else "the first row") from error
-
-    def _ragged(self, where: str) -> XlisaError:
-        return XlisaError(
-            f"In {self.source}, {where} has more cells than the header's {len(self.columns)}. "
-            f"Put quotes round any cell that holds {self.separator!r}."
-        )
-
 
 def sniff(source: Source, encoding: str | None = None) -> TextFile:
     """Find a file's layout from its first lines."""
     encoding = _encoding(source, encoding)
-    with _text(source, encoding) as file:
+    with open_text(source, encoding) as file:
         sample = file.read(_SAMPLE)
     if "\0" in sample:
         raise XlisaError(
