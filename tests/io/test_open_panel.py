@@ -9,6 +9,7 @@ import rioxarray
 import xarray as xr
 from rasterio.transform import from_origin
 
+from tests.services import s3_server
 from tests.support import no_compute, noise
 from xlisa import XlisaError, from_table, open_panel
 from xlisa.io.rasters.chunks import auto_chunks
@@ -115,26 +116,17 @@ def test_netcdf_files_join_on_their_own_calendar(tmp_path):
 
 
 def test_s3(tmp_path):
-    server = pytest.importorskip("moto.server").ThreadedMotoServer("127.0.0.1", 0, verbose=False)
-    server.start()
-    try:
-        options = {
-            "key": "a",
-            "secret": "b",
-            "endpoint_url": f"http://127.0.0.1:{server.get_host_and_port()[1]}",
-        }
-        fs = fsspec.filesystem("s3", **options)
-        fs.mkdir("bucket")
-        for year in (2004, 2005):
-            fs.put_file(str(tif(tmp_path / "a.tif", year)), f"bucket/p_{year}.tif")
+    with s3_server() as options:
+        fs = fsspec.filesystem("s3", skip_instance_cache=True, **options)
+        for years in ([2004, 2005], [2004, 2005, 2006]):
+            for year in years:
+                fs.put_file(str(tif(tmp_path / "a.tif", year)), f"bucket/p_{year}.tif")
+            panel = open_panel("s3://bucket/p_*.tif", storage_options=options)
+            assert panel[:, 0, 0].values.tolist() == years
         noise(2, 3, 4).to_zarr("s3://bucket/a.zarr", storage_options=options, consolidated=False)
-        panel = open_panel("s3://bucket/p_*.tif", storage_options=options)
-        assert panel[:, 0, 0].values.tolist() == [2004, 2005]
         xr.testing.assert_equal(open_panel("s3://bucket/a.zarr", storage_options=options), noise(2, 3, 4))
         with pytest.raises(XlisaError, match=r"absent\.tif"):
             open_panel("s3://bucket/absent.tif", storage_options=options)
-    finally:
-        server.stop()
 
 
 def test_a_saved_result_opens_only_by_layer(tmp_path):

@@ -11,13 +11,14 @@ import xarray as xr
 
 from xlisa.errors import XlisaError
 from xlisa.io.from_table import panel_of_places
-from xlisa.io.open_cube import open_cube
+from xlisa.io.open_cube import read_result
 from xlisa.io.rasters.chunks import auto_chunks, rechunk
 from xlisa.io.rasters.datasets import open_dataset, read_variable
 from xlisa.io.rasters.geotiff import read_geotiff
 from xlisa.io.rasters.stack import stack
 from xlisa.io.sources import RASTERS, Source, find_sources, reading
 from xlisa.io.store.encoding import with_shapes
+from xlisa.io.store.origins import remember
 from xlisa.io.tables.cells import holds_cells, panel_of_cells
 from xlisa.io.tables.stamps import StampReader
 from xlisa.io.tables.table import Spelling, table_of_file
@@ -66,8 +67,10 @@ def open_panel(
         with reading(sources[0] if len(sources) == 1 else "One of the files"):
             return panel.load()
     if isinstance(chunks, str) and chunks == "auto":
-        return panel if panel.chunks else rechunk(panel, auto_chunks(panel, {}))
-    return rechunk(panel, chunks)
+        chunks = {} if panel.chunks else auto_chunks(panel, {})
+    panel = rechunk(panel, chunks)
+    remember(panel, sources)
+    return panel
 
 
 def _read_times(times: PathLike | Iterable[Any], storage_options: Mapping[str, Any] | None) -> pd.Index:
@@ -122,7 +125,7 @@ def _saved_layer(source: Source, variable: str | None) -> xr.DataArray:
     refusal = f"{source} is a saved xlisa result, not a panel. Open it with xlisa.open_cube"
     if variable is None:
         raise XlisaError(f"{refusal}, or name one of its layers with variable=.")
-    result = open_cube(source.url, storage_options=source.options)
+    result = read_result(source)
     stored = {**result.coords.variables, **getattr(result, "data_vars", {})}
     widest = max(each.ndim for each in stored.values())
     layers = [

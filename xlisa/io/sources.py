@@ -3,20 +3,15 @@
 from __future__ import annotations
 
 import atexit
-import os
-import shutil
-import tempfile
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass
-from pathlib import Path, PurePosixPath
+from collections.abc import Iterable, Mapping
+from contextlib import AbstractContextManager, ExitStack
+from pathlib import PurePosixPath
 from typing import Any
 
-import fsspec
 from dask.base import tokenize
-from fsspec.implementations.local import LocalFileSystem
 
-from xlisa.errors import XlisaError, require
+from xlisa.errors import XlisaError
+from xlisa.io.store.location import Location, reported
 
 _SUFFIXES = {
     "geotiff": (".tif", ".tiff", ".gtiff"),
@@ -37,18 +32,10 @@ _ZARR_MARKS = ("zarr.json", ".zgroup", ".zarray")
 RASTERS = ("geotiff", "netcdf", "zarr")
 
 
-@contextmanager
-def reading(name: object) -> Iterator[None]:
-    """Report a failure inside a format's library as bad input, with the file's name."""
-    try:
-        yield
-    except (XlisaError, MemoryError, Warning):
-        raise
-    except Exception as error:  # The libraries and the object stores share no base class.
-        raise XlisaError(
-            f"{name} cannot be read: {str(error).strip().rstrip('.') or type(error).__name__}. "
-            "Check that it is whole, that it is what its name says, and that you have access to it."
-        ) from error
+def reading(name: object) -> AbstractContextManager[None]:
+    """Report any failure as bad input, with the file's name: the formats' libraries share no base class."""
+    remedy = "Check that it is whole, that it is what its name says, and that you have access to it."
+    return reported(f"Reading {name}", remedy, Exception)
 
 
 def _kind_by_name(path: str) -> str | None:
@@ -58,29 +45,12 @@ def _kind_by_name(path: str) -> str | None:
     return next((kind for kind, suffixes in _SUFFIXES.items() if name.endswith(suffixes)), None)
 
 
-@dataclass(frozen=True)
-class Source:
-    """One file or Zarr store, on any file system."""
-
-    fs: Any
-    path: str
-    options: Mapping[str, Any] | None = None
-
-    def __str__(self) -> str:
-        # A query string can hold a signature, which does not belong in a message.
-        return self.path if self.is_local else self.url.partition("?")[0]
-
-    @property
-    def is_local(self) -> bool:
-        return isinstance(self.fs, LocalFileSystem)
-
-    @property
-    def url(self) -> str:
-        return self.path if self.is_local else self.fs.unstrip_protocol(self.path)
+class Source(Location):
+    """One file or Zarr store to read."""
 
     @property
     def is_zarr(self) -> bool:
-        return any(self.fs.isfile(f"{self.path}/{mark}") for mark in _ZARR_MARKS)
+        return any(self.fs.isfile((self / mark).path) for mark in _ZARR_MARKS)
 
     @property
     def kind(self) -> str:
@@ -103,11 +73,10 @@ class Source:
         """A path on this machine, for libraries that need one. A copy lasts until Python exits."""
         if self.is_local:
             return self.path
-        folder = Path(tempfile.mkdtemp(prefix="xlisa-"))
-        atexit.register(shutil.rmtree, folder, ignore_errors=True)
-        target = folder / PurePosixPath(str(self)).name
-        self.fs.get_file(self.path, str(target))
-        if target.suffix.lower() == ".shp":
+        copies = ExitStack()
+        atexit.register(copies.close)
+        target = copies.enter_context(self.local_copy())
+        if self.suffix == ".shp":
             for suffix in (".shx", ".dbf", ".prj", ".cpg"):
                 if self.fs.exists(part := self.path[:-4] + suffix):
                     self.fs.get_file(part, str(target.with_suffix(suffix)))
@@ -115,22 +84,16 @@ class Source:
 
 
 def _expand(name: object, options: Mapping[str, Any] | None) -> list[Source]:
-    if not isinstance(name, str | os.PathLike) or not os.fspath(name):
-        raise XlisaError(f"A source is a path, a pattern or a URL, and {name!r:.60} is none of them.")
-    text = os.fspath(name)
-    if text.startswith("s3://"):
-        require("s3fs", extra="s3", purpose="Reading from S3")
-    with reading(text.partition("?")[0]):
-        fs, path = fsspec.url_to_fs(text, **(options or {}))
-        source = Source(fs, path.rstrip("/") or "/", options)
-        if source.is_local and options:
-            raise XlisaError(f"storage_options= is for URLs, and {text} is a local path. Leave it out.")
+    source = Source.named(name, options)
+    fs, path = source.fs, source.path
+    with reading(source):
+        fs.invalidate_cache()  # A listing from an earlier call would lack the files that came since.
         if fs.isfile(path) or source.is_zarr:
             return [source]
         if fs.isdir(path):
             paths = [p for p in fs.ls(path, detail=False) if _kind_by_name(p) in RASTERS]
             problem = f"The folder {source} holds no GeoTIFF, netCDF or Zarr. Name a file or a pattern."
-        elif set(text) & set("*?["):
+        elif set(str(name)) & set("*?["):
             paths = [p for p in fs.glob(path) if not p.lower().endswith((".aux.xml", ".ovr", ".tfw"))]
             problem = f"No file matches {source}. Check the pattern and the working folder."
         else:
@@ -141,13 +104,11 @@ def _expand(name: object, options: Mapping[str, Any] | None) -> list[Source]:
     paths = sorted(p.rstrip("/") for p in paths if not PurePosixPath(p).name.startswith("."))
     if not paths:
         raise XlisaError(problem)
-    return [Source(fs, p, options) for p in paths]
+    return [Source(fs, p) for p in paths]
 
 
 def find_sources(source: object, storage_options: Mapping[str, Any] | None = None) -> list[Source]:
     """The files of a path, pattern, folder or URL, or of a list of those, in the order given."""
-    if storage_options is not None and not isinstance(storage_options, Mapping):
-        raise XlisaError(f"storage_options= is a {type(storage_options).__name__}. Give a dict.")
     if hasattr(source, "dims") or hasattr(source, "columns"):
         raise XlisaError(
             f"The source is a {type(source).__name__}, not a path. A DataArray is a panel already, and "

@@ -13,25 +13,22 @@ from dask.base import tokenize
 from xlisa.errors import XlisaError, require
 from xlisa.io.rasters.chunks import auto_chunks
 from xlisa.io.sources import Source, reading
+from xlisa.io.store.zarr_access import open_zarr
 from xlisa.panel.values import EXACT
 
 
 def open_dataset(source: Source, *, decode_times: bool) -> xr.Dataset:
     """The file's variables, of which no values are read yet."""
-    options: dict[str, Any] = {"chunks": None, "cache": False, "decode_timedelta": False}
+    decoding: dict[str, Any] = {"decode_times": decode_times, "decode_timedelta": False}
     with reading(source), warnings.catch_warnings():
         # These tell of decoding that went right: several fill values, or dates that need cftime.
         warnings.simplefilter("ignore", xr.SerializationWarning)
-        warnings.filterwarnings("ignore", "Failed to open Zarr store with consolidated|numpy.ndarray size")
-        if source.kind == "zarr":
-            path = source.url
-            options.update(engine="zarr", storage_options=dict(source.options or {}) or None)
-        else:
-            require("netCDF4", extra="netcdf", purpose="Reading netCDF")
-            path = source.local_path()
-            options.update(engine="netcdf4")
+        warnings.filterwarnings("ignore", "numpy.ndarray size")
         try:
-            return xr.open_dataset(path, decode_times=decode_times, **options)
+            if source.kind == "zarr":
+                return open_zarr(source, **decoding)
+            require("netCDF4", extra="netcdf", purpose="Reading netCDF")
+            return xr.open_dataset(source.local_path(), engine="netcdf4", cache=False, **decoding)
         except ValueError as error:
             if "unable to decode time" not in str(error):
                 raise

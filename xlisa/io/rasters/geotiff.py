@@ -21,7 +21,9 @@ from xlisa.panel.values import EXACT, decode
 
 
 def _open(source: Source) -> Any:
-    return rasterio.open(source.path, opener=None if source.is_local else source.fs, sharing=False)
+    # GDAL goes by content, and a virtual raster under this name could hold code or name other files.
+    opener = None if source.is_local else source.fs
+    return rasterio.open(source.path, driver="GTiff", opener=opener, sharing=False)
 
 
 @dataclass(frozen=True)

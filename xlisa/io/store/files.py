@@ -5,8 +5,7 @@ from __future__ import annotations
 import csv
 import tempfile
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -47,18 +46,6 @@ WRITERS: dict[str, Callable[[xr.Dataset, Path], None]] = {
 }
 
 
-@contextmanager
-def local_copy(source: Location) -> Iterator[Path]:
-    """The file itself, or a copy of a remote one for as long as the context lasts."""
-    if source.is_local:
-        yield Path(source.url)
-        return
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / f"copy{source.suffix}"
-        source.fs.get_file(source.path, str(path))
-        yield path
-
-
 def attributes_of(path: Path) -> dict[Any, Any] | None:
     """The attributes of a data file; None if it holds no data of its format, and so is nobody's input."""
     try:
@@ -93,7 +80,7 @@ def check_target(target: Location, kind: str, *, overwrite: bool) -> None:
         raise OutputExistsError(f"{target} is a folder, and is never replaced. Save to another path.")
     if not overwrite:
         raise OutputExistsError(f"{target} already exists. Replace it with overwrite=True (--overwrite).")
-    with local_copy(target) as path:
+    with target.local_copy() as path:
         attrs = attributes_of(path)
     if attrs is not None and kind_of(attrs) != kind:
         raise OutputExistsError(
@@ -112,7 +99,7 @@ def _write_draft(dataset: xr.Dataset, draft: Path) -> xr.Dataset:
     import dask
 
     # Workers cannot share one of these files, and a band at a time would repeat each pass.
-    scratch = Location(f"{draft}.zarr")
+    scratch = Location.of(f"{draft}.zarr")
     zarr_format.write(dataset, scratch, overwrite=False, resume=False)
     stored = zarr_format.read(scratch, "auto")
     dataset = dataset.copy()
@@ -126,16 +113,15 @@ def _write_draft(dataset: xr.Dataset, draft: Path) -> xr.Dataset:
 
 def write(dataset: xr.Dataset, target: Location) -> xr.Dataset:
     """Write the file. Gives a Dataset that holds the per-step layers as they were computed."""
-    name = Path(target.url).name
-    parent = Path(target.url).parent if target.is_local else None
+    parent = Path(target.path).parent if target.is_local else None
     if parent:
         parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=f".{name}.", dir=parent) as folder:
-        draft = Path(folder) / name
+    with tempfile.TemporaryDirectory(prefix=f".{target.name}.", dir=parent) as folder:
+        draft = Path(folder, target.name)
         computed = _write_draft(dataset, draft)
         sidecar, beside = Path(f"{draft}{geotiff.SIDECAR}"), target.beside(geotiff.SIDECAR)
         if target.is_local:
-            draft.replace(target.url)
+            draft.replace(target.path)
         else:
             target.fs.put_file(str(draft), target.path)
         if sidecar.exists():

@@ -198,7 +198,7 @@ def write(dataset: xr.Dataset, path: Path) -> None:
 
 
 def read(path: Path, chunks: Any) -> xr.Dataset:
-    with rasterio.open(path) as file:
+    with rasterio.open(path, driver="GTiff") as file:
         tags = file.tags()
     if _TAG not in tags:
         return xr.Dataset()

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import xarray as xr
 
 from xlisa.io.store.location import Location, OutputExistsError
 
-_READ_FROM: dict[str, str] = {}
+_READ_FROM: dict[str, set[str]] = {}
+"""For each file's URL, the names of the Dask arrays."""
 
 
 def _lazy_arrays(labelled: xr.DataArray | xr.Dataset) -> list:
@@ -14,13 +17,15 @@ def _lazy_arrays(labelled: xr.DataArray | xr.Dataset) -> list:
     return [variable.data for variable in dataset.variables.values() if variable.chunks]
 
 
-def remember(labelled: xr.DataArray | xr.Dataset, source: Location) -> None:
-    """Note that the lazy arrays of `labelled` read from `source`."""
-    _READ_FROM.update(dict.fromkeys((array.name for array in _lazy_arrays(labelled)), source.url))
+def remember(labelled: xr.DataArray | xr.Dataset, sources: Iterable[Location]) -> None:
+    """Note that the lazy arrays of `labelled` read from `sources`."""
+    names = {array.name for array in _lazy_arrays(labelled)}
+    for source in sources:
+        _READ_FROM.setdefault(source.resolved().url, set()).update(names)
 
 
 def refuse_own_input(dataset: xr.Dataset, target: Location) -> None:
-    names = {name for name, url in _READ_FROM.items() if url == target.url}
+    names = _READ_FROM.get(target.url)
     if names and any(
         isinstance(key, tuple) and key[0] in names
         for array in _lazy_arrays(dataset)

@@ -15,6 +15,7 @@ import zarr
 
 from xlisa.chunked.runner import in_threads, is_lazy
 from xlisa.io.store.location import Location
+from xlisa.io.store.zarr_access import zarr_store
 
 _CHUNK_BINS = 2**22
 _SMALL = 2**16
@@ -27,13 +28,6 @@ class Part(NamedTuple):
     variables: tuple[str, ...]
     chunk: tuple[int, ...]
     region: tuple[slice, ...]
-
-
-def zarr_store(location: Location, *, read_only: bool = False) -> Any:
-    if location.is_local:
-        return zarr.storage.LocalStore(location.url, read_only=read_only)
-    options = {"use_listings_cache": False, **(location.options or {})}
-    return zarr.storage.FsspecStore.from_url(location.url, storage_options=options, read_only=read_only)
 
 
 def _chunk_shape(variables: list[xr.Variable]) -> tuple[int, ...]:

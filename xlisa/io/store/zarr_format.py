@@ -22,7 +22,8 @@ from zarr.codecs import BloscCodec
 from xlisa.errors import XlisaError
 from xlisa.io.store.encoding import DECODING, jsonable, kind_of
 from xlisa.io.store.location import Location, OutputExistsError, StorageError
-from xlisa.io.store.parts import Writer, plan, write_parts, zarr_store
+from xlisa.io.store.parts import Writer, plan, write_parts
+from xlisa.io.store.zarr_access import open_zarr, zarr_store
 
 _ROOT, _WORK = "zarr.json", "xlisa-unfinished"
 _BESIDE, _OLD = ".partial", ".replaced"
@@ -168,8 +169,8 @@ def _take_place(new: Location, target: Location) -> None:
                     f"{old} is in the way. Move it, then finish with resume=True (--resume)."
                 )
             old.remove()
-            Path(target.url).rename(old.url)
-        Path(new.url).rename(target.url)
+            Path(target.path).rename(old.path)
+        Path(new.path).rename(target.path)
         (target / _WORK).remove()
         old.remove()
         return
@@ -227,11 +228,7 @@ def read(source: Location, chunks: Any) -> xr.Dataset:
     if not is_whole:
         found = "is not a Zarr store" if source.exists() else "does not exist"
         raise XlisaError(f"{source} {found}. Check the path.")
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Failed to open Zarr store with consolidated metadata")
-        warnings.filterwarnings("ignore", "Object at .* is not recognized")
-        store = zarr_store(source, read_only=True)
-        dataset = xr.open_zarr(store, chunks=None, **DECODING)
+    dataset = open_zarr(source, **DECODING)
     if chunks is None:
         return dataset.load()
     token = uuid.uuid4().hex

@@ -1,0 +1,56 @@
+"""Reaching a Zarr store, and opening it without running anything that it holds."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import xarray as xr
+import zarr
+
+from xlisa.errors import XlisaError
+from xlisa.io.store.location import Location
+
+# A store names its own decoders, and among numcodecs' is `pickle`. These only make numbers and text.
+_PLAIN_CODECS = {
+    *("bytes", "transpose", "sharding_indexed", "vlen-utf8", "vlen-bytes", "base64"),
+    *("blosc", "bz2", "gzip", "lz4", "lzma", "pcodec", "zfpy", "zlib", "zstd"),
+    *("astype", "bitround", "categorize", "delta", "fixedscaleoffset", "packbits", "quantize", "shuffle"),
+    *("scale_offset", "cast_value", "adler32", "crc32", "crc32c", "fletcher32", "jenkins_lookup3"),
+}
+
+
+def zarr_store(location: Location, *, read_only: bool = False) -> Any:
+    if location.is_local:
+        return zarr.storage.LocalStore(location.path, read_only=read_only)
+    options = {**location.fs.storage_options, "use_listings_cache": False}
+    return zarr.storage.FsspecStore.from_url(location.url, storage_options=options, read_only=read_only)
+
+
+def _codec_names(metadata: Mapping[str, Any]) -> Iterator[str]:
+    """The codecs of an array in version 2 or 3, and those within its shards."""
+    listed = (codec for key in ("filters", "codecs", "index_codecs") for codec in metadata.get(key) or ())
+    for codec in filter(None, (metadata.get("compressor"), *listed)):
+        yield str(codec.get("id", codec.get("name"))).removeprefix("numcodecs.")
+        yield from _codec_names(
+            codec.get("configuration", {}) if "sharding_indexed" in codec.values() else {}
+        )
+
+
+def open_zarr(source: Location, **decoding: Any) -> xr.Dataset:
+    """The store's variables, of which only the indexes are read yet."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Failed to open Zarr store with consolidated metadata")
+        warnings.filterwarnings("ignore", "Object at .* is not recognized|Numcodecs codecs are not in")
+        # With its members cached, the arrays that are checked are the very ones that xarray reads.
+        store = xr.backends.ZarrStore.open_group(
+            zarr_store(source, read_only=True), consolidated=None, cache_members=True
+        )
+        for name, array in store.arrays():
+            if unknown := sorted(set(_codec_names(array.metadata.to_dict())) - _PLAIN_CODECS):
+                raise XlisaError(
+                    f"{name!r} in {source} is stored with the codec {unknown[0]!r}, which could run code "
+                    "from the file, so it is not opened. If you trust it, open it with xarray.open_zarr."
+                )
+        return xr.open_dataset(store, engine="store", chunks=None, cache=False, **decoding)
