@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from xlisa.errors import XlisaError, check_choice, check_integer
-from xlisa.weights.limits import MAX_STEPS
+from xlisa.weights.limits import MAX_STEPS, check_link_count
 from xlisa.weights.links import GraphLinks, GridLinks, Links, TimeLinks
 
 if TYPE_CHECKING:
@@ -150,13 +150,18 @@ def time_links(weights: Weights) -> TimeLinks | None:
 
 
 def space_links(weights: Weights, layout: Layout) -> Links:
-    """The links in space on one panel. Only its coordinates are read."""
+    """The links in space on one panel, if they can also be joined across time. Only coordinates are read."""
     if not layout.space_dims:
         raise XlisaError(
             f"The panel's dimensions {list(layout.source.dims)} hold no space, so its bins have no "
             "neighbours. Give a grid or a panel of places, and name unusual axes with x_dim= and y_dim=."
         )
-    return weights._rule.on_grid(layout) if layout.is_grid else weights._rule.on_places(layout)
+    links = weights._rule.on_grid(layout) if layout.is_grid else weights._rule.on_places(layout)
+    if (time := weights._time) is not None:
+        others = sum(min(reach, layout.shape[0] - 1) for reach in (time.before, time.after))
+        copies = {"contemporaneous": 1, "lagged": others, "full": others + 1}[time.scheme]
+        check_link_count(copies * len(links.weight) + others * len(links.own), weights)
+    return links
 
 
 def pinned(weights: Weights, layout: Layout) -> Weights:
