@@ -200,6 +200,11 @@ def test_thinning_keeps_the_picture_and_says_so(backward):
     assert drawn.ax.get_xlim() == (-0.5, 202.5) and "1 in 5" in drawn.legend.get_title().get_text()
 
 
+def test_a_narrow_grid_keeps_to_max_cells():
+    drawn = classes(np.zeros((1, 10_000))).stlisa.plot.map(max_cells=100)
+    assert drawn.artists[0].get_array().shape == (1, 100)
+
+
 def test_a_lazy_cube_is_never_held_and_other_steps_are_not_read():
     steps = set()
 

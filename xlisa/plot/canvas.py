@@ -22,6 +22,7 @@ from xlisa.plot.text import plain
 INK, FAINT = "#333333", "#999999"
 LEGEND_LINE = 0.18
 """The height of a legend's entry in inches."""
+_MOST_AREA = 10_000
 Size = tuple[float, float]
 
 
@@ -72,6 +73,11 @@ def new_figure(figsize: Size | None, default: Size, layout: str = "constrained")
             width = height = math.nan
         if not (0 < width < math.inf and 0 < height < math.inf):
             raise XlisaError(f"figsize={figsize!r} cannot be used. Give (width, height) in inches.")
+        if width * height > _MOST_AREA:
+            raise XlisaError(
+                f"figsize={figsize!r} is in inches, and the limit is {_MOST_AREA:,} square inches. "
+                "For more pixels, give dpi= to savefig."
+            )
     return plt.figure(figsize=default if figsize is None else figsize, layout=layout)
 
 

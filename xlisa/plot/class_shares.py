@@ -14,10 +14,10 @@ from xlisa.cube.classes import class_names, family_of
 from xlisa.errors import XlisaError, check_flag
 from xlisa.local.summary import summary
 from xlisa.panel.layout import find_layout
+from xlisa.panel.outline import cell_edges
 from xlisa.plot.canvas import Drawing, Size, figure_of, legend_beside, new_figure, one_axes
 from xlisa.plot.facets import along, only_one, selection
 from xlisa.plot.fields import field_of
-from xlisa.plot.ground import cell_edges
 from xlisa.plot.paints import Colors, Palette
 from xlisa.plot.steps import time_axis
 from xlisa.plot.text import plain

@@ -14,8 +14,8 @@ from matplotlib.ticker import MaxNLocator
 from xlisa.cube.classes import UNDEFINED, class_names
 from xlisa.cube.colours import COLOURS, colours_of
 from xlisa.errors import XlisaError, check_choice
+from xlisa.panel.outline import cell_edges
 from xlisa.plot.canvas import FAINT, INK, Drawing, Size, drawing, legend_below, new_figure, one_axes, swatch
-from xlisa.plot.ground import cell_edges
 from xlisa.plot.paints import ClassPaint, Colors, Scale, ValuePaint
 from xlisa.plot.steps import label_steps
 from xlisa.plot.text import plain

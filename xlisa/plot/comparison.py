@@ -15,7 +15,7 @@ from xlisa.panel.layout import find_layout
 from xlisa.plot.canvas import Drawing, Size, figure_of, grow, legend_below
 from xlisa.plot.facets import Facets, only_one, sheet_of
 from xlisa.plot.fields import field_of, read
-from xlisa.plot.maps import MAX_CELLS, ground_for
+from xlisa.plot.ground import MAX_CELLS, ground_of
 from xlisa.plot.paints import ClassPaint, Colors, Scale, ValuePaint
 from xlisa.plot.steps import pick_steps
 from xlisa.plot.text import plain, quantity, rule_of
@@ -31,6 +31,7 @@ def benchmarks(
     cmap: str | Colormap | None = None,
     vmin: float | None = None,
     vmax: float | None = None,
+    center: float | None = None,
     norm: Normalize | None = None,
     robust: bool = True,
     max_cells: int = MAX_CELLS,
@@ -43,7 +44,7 @@ def benchmarks(
     with `options` for `compare_benchmarks`, before the steps are picked. `times` names the steps; by
     default four run from the first to the last. The other options are those of `map`.
     """
-    scale = Scale(cmap, vmin, vmax, None, norm, robust)
+    scale = Scale(cmap, vmin, vmax, center, norm, robust)
     if is_cube(data) and options:
         raise XlisaError(
             f"{list(options)} are not options of this plot, and a cube is already analysed. Leave them out, "
@@ -60,7 +61,8 @@ def benchmarks(
     positions = [rest | row | step for row in (rows[0], *rows) for step, _ in steps]
     row_titles = ["values", *(f"benchmark:\n{_MEANINGS.get(name, name)}" for name in map(str, named))]
     facets = Facets(layout, positions, [title for _, title in steps], row_titles, len(steps), ())
-    ground, classes, values = ground_for(facets, max_cells), field_of(cube, None), field_of(cube, "observed")
+    ground = ground_of(layout, len(positions), max_cells)
+    classes, values = field_of(cube, None), field_of(cube, "observed")
     maps = read([(values if n < len(steps) else classes, at) for n, at in enumerate(positions)], ground)
     above, below = (
         ValuePaint(maps[: len(steps)], scale),

@@ -12,10 +12,11 @@ from matplotlib.axes import Axes
 
 from xlisa.errors import XlisaError, check_integer
 from xlisa.panel.axes import holds_dates
+from xlisa.panel.labels import labels_of
 from xlisa.panel.layout import Layout, find_layout
 from xlisa.plot.canvas import Size, check_axes, new_figure
 from xlisa.plot.ground import Ground
-from xlisa.plot.text import labels_of, plain, titles_of
+from xlisa.plot.text import plain, titles_of
 
 MOST_MAPS = 144
 
@@ -98,13 +99,13 @@ def facets_of(
             f"There are {array.sizes[many[0]]:,} maps along {many[0]!r}, and nothing says which. Give "
             f"{'col' if col is None else 'row'}={many[0]!r} for all, or pick with .isel({many[0]}=-1)."
         )
-    rows, columns = ([(0, "")] if dim is None else along(array, dim) for dim in (row, col))
-    if (count := len(rows) * len(columns)) > MOST_MAPS:
+    if (count := math.prod(array.sizes[dim] for dim in spread)) > MOST_MAPS:
         longest = max(spread, key=array.sizes.__getitem__)
         raise XlisaError(
             f"{count:,} maps cannot be read in one figure; the limit is {MOST_MAPS}. Pick some, for example "
             f"with .isel({longest}=slice(None, None, {math.ceil(array.sizes[longest] / 12)}))."
         )
+    rows, columns = ([(0, "")] if dim is None else along(array, dim) for dim in (row, col))
     positions = [
         dict.fromkeys(rest, 0) | {dim: at for dim, at in ((row, i), (col, j)) if dim is not None}
         for i, _ in rows

@@ -12,12 +12,13 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from matplotlib.path import Path
 
-from xlisa.errors import XlisaError, require
+from xlisa.errors import XlisaError, check_integer, require
 from xlisa.panel.layout import Layout
+from xlisa.panel.outline import grid_edges, is_even, is_south_up, shapes_of, stretch, stride_for
 from xlisa.plot import ticks
 from xlisa.plot.canvas import FAINT
 
-_LATITUDES = ("lat", "latitude", "nav_lat", "xlat")
+MAX_CELLS, _MOST_CELLS = 4_000_000, 100_000_000
 
 
 class Ground:
@@ -40,11 +41,7 @@ class Ground:
 
     @property
     def aspect(self) -> float:
-        """A degree of longitude shrinks with latitude; the map is true to shape at its middle."""
-        west, east, south, north = self.bounds
-        if not self.layout.is_geographic or (east - west > 300 and south < 0 < north):
-            return 1.0
-        return 1 / math.cos(math.radians(min(abs(south + north) / 2, 85)))
+        return stretch(self.layout, *self.bounds)
 
     @property
     def shape(self) -> float:
@@ -69,37 +66,20 @@ class Ground:
         ticks.round_ticks(ax.yaxis, up, degrees=geographic)
 
 
-def cell_edges(centres: np.ndarray, lone: float = 1.0) -> np.ndarray:
-    """The boundaries halfway between ascending centres."""
-    if len(centres) == 1:
-        return centres[0] + np.array([-lone, lone]) / 2
-    middles = (centres[:-1] + centres[1:]) / 2
-    return np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])
-
-
-def _is_even(edges: np.ndarray) -> bool:
-    even = np.linspace(edges[0], edges[-1], len(edges))
-    return bool(np.abs(edges - even).max() < 0.05 * (even[1] - even[0]))
-
-
 class Grid(Ground):
     """Cells, of which every n-th is drawn when there are more than `most`."""
 
     def __init__(self, layout: Layout, most: int) -> None:
         super().__init__(layout)
-        _, rows, columns = layout.shape
-        x = np.arange(float(columns)) if layout.x is None else layout.x
-        y = np.arange(float(rows)) if layout.y is None else layout.y[::-1]
-        lone = next((float(axis[1] - axis[0]) for axis in (x, y) if len(axis) > 1), 1.0)
-        self._x, self._y = cell_edges(x, lone), cell_edges(y, lone)
+        self._x, self._y = grid_edges(layout)
         south, north = self._y[0], self._y[-1]
-        if layout.is_geographic and np.abs(y).max() <= 90:
+        if layout.is_geographic and layout.y is not None and np.abs(layout.y).max() <= 90:
             south, north = max(south, -90), min(north, 90)
         self.bounds = (self._x[0], self._x[-1], south, north)
-        self._even = _is_even(self._x) and _is_even(self._y)
+        self._even = is_even(self._x) and is_even(self._y)
 
         # Where each drawn row and column lies in the source, from the south-west.
-        stride = math.ceil(math.sqrt(rows * columns / most))
+        stride = stride_for(layout, most)
         self._orders = []
         for dim, backward in zip(layout.space_dims, self._backward(), strict=True):
             size = layout.source.sizes[dim]
@@ -124,11 +104,7 @@ class Grid(Ground):
         from_east = layout.x is not None and (layout.x[0] - float(coords[x_dim].values[0])) != 0
         if layout.y is not None:
             return bool(layout.y[0] == float(coords[y_dim].values[0])), bool(from_east)
-        for name, coordinate in coords.items():
-            if str(name).lower() in _LATITUDES and y_dim in coordinate.dims:
-                first, last = (float(coordinate.isel({y_dim: row}).mean()) for row in (0, -1))
-                return first > last, bool(from_east)
-        return True, bool(from_east)
+        return not is_south_up(layout), bool(from_east)
 
     def arrange(self, values: Any, dims: tuple[Hashable, ...]) -> np.ndarray:
         values = values if dims == self.layout.space_dims else values.T
@@ -147,20 +123,12 @@ class Places(Ground):
 
     def __init__(self, layout: Layout) -> None:
         super().__init__(layout)
-        if layout.geometry is None:
+        if (shapes := shapes_of(layout)) is None:
             raise XlisaError(
                 f"The places along {layout.space_dims[0]!r} have no shapes, so they cannot be mapped. "
                 "Read them with xlisa.from_table(..., geometry=...), or add a coordinate of shapely shapes."
             )
         self._shapely = shapely = require("shapely", extra="vector", purpose="Mapping places")
-        shapes = layout.geometry.copy()
-        shapes[~shapely.is_geometry(shapes)] = None
-        x = shapely.get_coordinates(shapes)[:, 0]
-        if not x.size:
-            raise XlisaError("Every place's shape is empty, so there is nothing to map. Check the geometry.")
-        if layout.is_geographic and np.ptp(x % 360) < 180 < np.ptp(x):
-            # Places on both sides of the antimeridian belong side by side.
-            shapes = shapely.transform(shapes, lambda xy: np.column_stack([xy[:, 0] % 360, xy[:, 1]]))
         self._parts, self._owners = shapes, np.arange(len(shapes))
         while (shapely.get_type_id(self._parts) > 3).any():
             self._parts, index = shapely.get_parts(self._parts, return_index=True)
@@ -204,10 +172,19 @@ class Places(Ground):
         return artists
 
 
-def ground_of(layout: Layout, most: int) -> Ground:
+def ground_of(layout: Layout, maps: int, max_cells: int) -> Ground:
+    """The ground of so many maps, which share a figure's budget of cells."""
+    most = check_integer("max_cells", max_cells, low=1)
     if not layout.space_dims:
         raise XlisaError(
             f"This has the dimensions {list(layout.source.dims)}, and none is space, so it cannot be mapped. "
             "Draw a statistic through time with .stlisa.plot.series()."
         )
-    return Grid(layout, most) if layout.is_grid else Places(layout)
+    if not layout.is_grid:
+        return Places(layout)
+    if (cells := min(most, maps * math.prod(layout.shape[1:]))) > _MOST_CELLS:
+        raise XlisaError(
+            f"max_cells={most} would draw {cells:,} cells, and the limit is {_MOST_CELLS:,}. "
+            "Give fewer, cut out a region, or save a GeoTIFF."
+        )
+    return Grid(layout, max(most // maps, 1))

@@ -9,21 +9,13 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import Colormap, Normalize
 
-from xlisa.errors import XlisaError, check_flag, check_integer
+from xlisa.errors import XlisaError, check_flag
 from xlisa.plot.canvas import LEGEND_LINE, Drawing, Size, figure_of, grow, legend_below, legend_beside
 from xlisa.plot.facets import Facets, facets_of, selection, sheet_of
 from xlisa.plot.fields import field_of, read
-from xlisa.plot.ground import Ground, ground_of
+from xlisa.plot.ground import MAX_CELLS, Ground, ground_of
 from xlisa.plot.paints import SIGNED, ClassPaint, Colors, Scale, ValuePaint
 from xlisa.plot.text import plain
-
-MAX_CELLS = 4_000_000
-
-
-def ground_for(facets: Facets, max_cells: int) -> Ground:
-    """The maps of a figure share its budget of cells."""
-    most = check_integer("max_cells", max_cells, low=1) // len(facets.positions)
-    return ground_of(facets.layout, max(most, 1))
 
 
 def draw_maps(
@@ -136,7 +128,7 @@ def map(
     if colors is not None and not field.names:
         raise XlisaError(f"{field.array.name!r} holds values, and colors= is for classes. Use cmap=.")
     facets = facets_of(field.array, row, col, col_wrap, x_dim, y_dim)
-    ground = ground_for(facets, max_cells)
+    ground = ground_of(facets.layout, len(facets.positions), max_cells)
     maps = read([(field, position) for position in facets.positions], ground)
     paint: ClassPaint | ValuePaint
     if field.names:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Hashable, Iterable
 
 import matplotlib as mpl
@@ -14,10 +15,12 @@ from xlisa.errors import XlisaError, check_probability
 from xlisa.plot.canvas import Drawing, Size
 from xlisa.plot.facets import facets_of
 from xlisa.plot.fields import field_of, read
-from xlisa.plot.maps import MAX_CELLS, draw_maps, ground_for
+from xlisa.plot.ground import MAX_CELLS, ground_of
+from xlisa.plot.maps import draw_maps
 from xlisa.plot.paints import ClassPaint, Colors
 
 _LEVELS = (0.05, 0.01, 0.001, 0.0001)
+_MOST_LEVELS = 12
 
 
 def _levels(cube: xr.DataArray, levels: Iterable[float] | None) -> list[float]:
@@ -32,6 +35,11 @@ def _levels(cube: xr.DataArray, levels: Iterable[float] | None) -> list[float]:
         levels = [level for level in _LEVELS if level < alpha and (not draws or level >= tails / (draws + 1))]
     if isinstance(levels, str) or not np.iterable(levels):
         raise XlisaError(f"levels={levels!r} is not a list. Give p-values, as in [0.01, 0.001].")
+    levels = list(itertools.islice(levels, _MOST_LEVELS + 1))
+    if len(levels) > _MOST_LEVELS:
+        raise XlisaError(
+            f"More than {_MOST_LEVELS} levels= cannot be told apart by their shades. Give fewer."
+        )
     chosen = sorted({alpha, *(check_probability("levels", level) for level in levels)}, reverse=True)
     if chosen[0] > alpha:
         raise XlisaError(
@@ -63,7 +71,7 @@ def significance(
     names = {code: name for code, name in class_names(family_of(cube)).items() if code <= 0}
     classes, p_values = field_of(cube, None), field_of(cube, "p_value")
     thresholds, facets = _levels(cube, levels), facets_of(cube, row, col, col_wrap)
-    ground = ground_for(facets, max_cells)
+    ground = ground_of(facets.layout, len(facets.positions), max_cells)
     found = read([(field, at) for at in facets.positions for field in (classes, p_values)], ground)
     maps = []
     for codes, p in zip(found[::2], found[1::2], strict=True):

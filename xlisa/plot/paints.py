@@ -28,8 +28,9 @@ from matplotlib.ticker import ScalarFormatter
 
 from xlisa.cube.colours import COLOURS, colours_of, in_legend_order
 from xlisa.errors import XlisaError, check_flag
+from xlisa.panel.labels import labels_of
 from xlisa.plot.canvas import swatch
-from xlisa.plot.text import labels_of, plain
+from xlisa.plot.text import plain
 from xlisa.plot.ticks import named_ticks
 
 Colors: TypeAlias = Mapping[Any, Any] | None

@@ -11,14 +11,15 @@ from matplotlib.axes import Axes
 from xlisa.cube.classes import flag_names
 from xlisa.cube.layers import LAYERS
 from xlisa.errors import XlisaError
+from xlisa.panel.labels import labels_of
 from xlisa.panel.layout import Layout
+from xlisa.panel.outline import cell_edges
 from xlisa.plot.canvas import INK, Drawing, Size, drawing, legend_beside, one_axes
 from xlisa.plot.facets import only_one
-from xlisa.plot.ground import cell_edges
 from xlisa.plot.paints import ClassPaint, Colors
 from xlisa.plot.quadrants import frame_quadrants
 from xlisa.plot.steps import label_steps
-from xlisa.plot.text import labels_of, plain, titles_of
+from xlisa.plot.text import plain, titles_of
 from xlisa.sequences.trajectory import trajectory as path_of
 
 _NEEDED = ["lisa", "z_value", "z_lag"]

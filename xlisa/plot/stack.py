@@ -15,9 +15,9 @@ from matplotlib.transforms import Affine2D, Transform
 from xlisa.errors import XlisaError
 from xlisa.panel.layout import find_layout
 from xlisa.plot.canvas import FAINT, INK, Drawing, Size, drawing, legend_beside, one_axes
-from xlisa.plot.facets import Facets, only_one, selection
+from xlisa.plot.facets import only_one, selection
 from xlisa.plot.fields import field_of, read
-from xlisa.plot.maps import MAX_CELLS, ground_for
+from xlisa.plot.ground import MAX_CELLS, ground_of
 from xlisa.plot.paints import ClassPaint, Colors
 from xlisa.plot.steps import pick_steps
 from xlisa.plot.text import plain
@@ -55,9 +55,8 @@ def space_time(
             "Give it a whole cube, such as panel.stlisa.moran(), or draw this with .stlisa.plot.map()."
         )
     steps, rest = pick_steps(layout, times, 6), only_one(field.array, layout.extra_dims)
-    facets = Facets(layout, [rest | step for step, _ in steps], [], [], 1, ())
-    ground = ground_for(facets, max_cells)
-    paint = ClassPaint(read([(field, at) for at in facets.positions], ground), field.names, colors)
+    ground = ground_of(layout, len(steps), max_cells)
+    paint = ClassPaint(read([(field, rest | step) for step, _ in steps], ground), field.names, colors)
 
     west, east, south, north = ground.bounds
     depth = float(np.clip(0.42 * ground.shape, 0.12, 0.5))

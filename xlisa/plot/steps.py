@@ -2,34 +2,27 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Hashable, Iterable
 from typing import Any
 
-import matplotlib.dates as mdates
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 
 from xlisa.errors import XlisaError
+from xlisa.panel.labels import labels_of, positions_of
 from xlisa.panel.layout import Layout
-from xlisa.plot.text import labels_of, plain, titles_of
+from xlisa.plot.text import plain, titles_of
 from xlisa.plot.ticks import named_ticks, number, round_ticks
 
-
-def _positions(index: pd.Index) -> np.ndarray:
-    if isinstance(index, pd.DatetimeIndex):
-        return mdates.date2num(index.tz_localize(None).to_numpy())
-    if index.dtype.kind in "iuf":
-        return index.to_numpy(float)
-    if index.dtype.kind == "m" or hasattr(index[0], "calendar"):
-        return np.array([(step - index[0]).total_seconds() / 86400 for step in index])
-    return np.arange(float(len(index)))
+_MOST_STEPS = 24
 
 
 def label_steps(axis: Axis, index: pd.Index) -> np.ndarray:
     """Tick an axis for ascending steps of any calendar, and return where they lie on it."""
-    positions = _positions(index)
+    positions = positions_of(index)
     if index.dtype.kind in "iuf" and len(index) > 16:
         round_ticks(axis, number, margin=0)
     else:
@@ -42,8 +35,7 @@ def time_axis(ax: Axes, index: pd.Index, dim: Hashable | None) -> np.ndarray:
     return label_steps(ax.xaxis, index)
 
 
-def _find(times: pd.Index, label: Any) -> int:
-    shown = labels_of(times)
+def _find(times: pd.Index, shown: list[str], label: Any) -> int:
     if str(label) in shown:
         return shown.index(str(label))
     try:
@@ -70,14 +62,15 @@ def pick_steps(
     if times is None:
         chosen = np.linspace(0, len(index) - 1, count).round().astype(int).tolist()
     else:
-        labels = (
-            [times] if isinstance(times, str) or not np.iterable(times) else getattr(times, "values", times)
-        )
-        chosen = [_find(index, label) for label in labels]
-    if not 0 < len(set(chosen)) <= 24:
-        raise XlisaError(
-            f"times= names {len(chosen)} steps. Give from 1 to 24, so that each map can be read."
-        )
+        many = np.iterable(times) and not isinstance(times, str)
+        labels = list(itertools.islice(getattr(times, "values", times), _MOST_STEPS + 1)) if many else [times]
+        if not 0 < len(labels) <= _MOST_STEPS:
+            raise XlisaError(
+                f"times= names {'too many' if labels else 'no'} steps. Give from 1 to {_MOST_STEPS}, so that "
+                "each map can be read."
+            )
+        shown = labels_of(index)
+        chosen = [_find(index, shown, label) for label in labels]
     picked = index[sorted(set(chosen))]
     positions = layout.source.get_index(dim).get_indexer(picked)
     titles = titles_of(dim, picked, is_time=True)

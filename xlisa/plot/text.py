@@ -8,7 +8,8 @@ from typing import Any
 
 import matplotlib as mpl
 import numpy as np
-import pandas as pd
+
+from xlisa.panel.labels import labels_of
 
 LETTERS_PER_INCH = 11.5
 """Of text at 10 points, with a margin for capitals and digits."""
@@ -30,28 +31,6 @@ def quantity(name: Hashable | None, attrs: Mapping[Any, Any]) -> str:
     words = described if isinstance(described, str) else str("value" if name is None else name)
     units = str(attrs.get("units", ""))
     return words if units in ("", "1") else f"{words} ({units})"
-
-
-def _date_labels(dates: list[Any]) -> list[str]:
-    full = [f"{d.year:04}-{d.month:02}-{d.day:02} {d.hour:02}:{d.minute:02}:{d.second:02}" for d in dates]
-    if len(full) > 1 and all(stamp.endswith("-01-01 00:00:00") for stamp in full):
-        return [stamp[:-15] for stamp in full]
-    for cut in (9, 3):
-        if len({stamp[:-cut] for stamp in full}) == len(set(full)):
-            return [stamp[:-cut] for stamp in full]
-    return full
-
-
-def labels_of(values: Iterable[Any]) -> list[str]:
-    """Short labels that still tell a coordinate's values apart."""
-    items = [pd.Timestamp(value) if isinstance(value, np.datetime64) else value for value in values]
-    if items and all(hasattr(item, "hour") and item is not pd.NaT for item in items):
-        return _date_labels(items)
-    if all(isinstance(item, float | np.floating) for item in items):
-        short = [f"{item:.7g}" for item in items]
-        if len(set(short)) == len(set(items)):
-            return short
-    return [str(pd.Timedelta(item) if isinstance(item, np.timedelta64) else item) for item in items]
 
 
 def titles_of(dim: Hashable, values: Iterable[Any], *, is_time: bool) -> list[str]:
