@@ -1,8 +1,10 @@
 """The report, in a headless Chromium."""
 
 import os
+import re
 import shutil
 
+import dask
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -173,6 +175,62 @@ def test_a_large_cube_is_analysed_whole_and_thinned_for_display(visit, tmp_path,
     click(page, "value", 0.5, 0.25)
     x, y = (float(part.split()[-1]) for part in page.inner_text("#name").split(","))
     np.testing.assert_allclose(numbers(page)[:, 1].astype(float), panel.sel(x=x, y=y), rtol=1e-11)
+
+
+def test_a_lazy_cube_is_computed_once_for_its_maps_and_counts(panel, tmp_path, monkeypatch):
+    monkeypatch.setattr("xlisa.report.page._HELD_BINS", 0)
+    runs = []
+
+    def scheduler(graph, keys, **options):
+        runs.append(keys)
+        return dask.get(graph, keys)
+
+    with quietly(), dask.config.set(scheduler=scheduler):
+        panel[:2].chunk(time=1).stlisa.write_report(tmp_path / "lazy.html", seed=0)
+    # The relative cube, the anchored cube and global Moran's I.
+    assert len(runs) == 3
+
+
+def test_a_lazy_panel_gets_the_same_warnings(panel, tmp_path, monkeypatch):
+    sparse, found = (panel > 3).astype(float).chunk(time=1), []
+    for held in (sparse.size, 0):
+        monkeypatch.setattr("xlisa.report.page._HELD_BINS", held)
+        with pytest.warns(xlisa.XlisaWarning) as caught:
+            sparse.stlisa.write_report(tmp_path / f"{held}.html", seed=0)
+        found.append([str(each.message) for each in caught if "skewed or sparse" in str(each.message)])
+    assert found[0] == found[1] and len(found[0]) == 1
+
+
+def test_a_grid_without_axes_is_turned_by_its_latitudes(visit, report, panel, tmp_path):
+    curvilinear = panel.drop_vars(["x", "y"]).assign_coords(lat=(("y", "x"), np.indices((12, 16))[0]))
+    with quietly():
+        curvilinear.stlisa.write_report(tmp_path / "turned.html")
+    np.testing.assert_array_equal(
+        pixels(visit(tmp_path / "turned.html"), "value"), pixels(visit(report), "value")
+    )
+
+
+def test_places_round_the_antimeridian_are_side_by_side(visit, tmp_path):
+    shapes = [shapely.box(x, y, x + 1, y + 1) for y in range(3) for x in (178, 179, -180, -179)]
+    frame = gpd.GeoDataFrame({"v": np.arange(12.0)}, geometry=shapes, crs=4326)
+    xlisa.from_table(frame).stlisa.write_report(tmp_path / "seam.html")
+    page = visit(tmp_path / "seam.html")
+    for column in range(4):
+        click(page, "value", (column + 0.5) / 4, 0.5)
+        assert page.inner_text("#name") == f"Place: {4 + column}"
+
+
+def test_charts_show_true_times_and_enough_digits(visit, panel, tmp_path):
+    with quietly():
+        (panel[:4] + 1e9).assign_coords(time=[2000, 2001, 2005, 2010]).stlisa.write_report(
+            tmp_path / "p.html"
+        )
+    page = visit(tmp_path / "p.html")
+    line = page.locator("#history svg").first.locator("path").last.get_attribute("d")
+    x = np.array(re.findall(r"[ML]([\d.]+)", line), float)
+    np.testing.assert_allclose((x - x[0]) / np.ptp(x), [0, 0.1, 0.5, 1])
+    ends = [float(end.replace(",", "")) for end in re.findall(r"[\d,.]+", page.inner_text(".ramp"))]
+    np.testing.assert_allclose(np.subtract(ends, 1e9), np.quantile(panel[:4], [0.02, 0.98]), atol=0.01)
 
 
 def test_only_an_earlier_report_is_replaced(panel, report, tmp_path):

@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xlisa.benchmark import describe
-from xlisa.chunked.runner import computed
 from xlisa.cube.classes import flag_names
 from xlisa.cube.colours import colours_of, in_legend_order
-from xlisa.local.summary import summary
+from xlisa.local.summary import computed_with_notices
+from xlisa.panel.labels import labels_of, positions_of
 from xlisa.panel.layout import Array, Layout
 from xlisa.report.display import Display
 from xlisa.report.findings import Findings
 from xlisa.report.methods import benchmark_words
+
+_OF_PATTERNS = ("pattern", "hot_share", "cold_share", "trend_z", "trend_p", "n_valid")
 
 
 def _legend(codes: xr.DataArray) -> list[list[Any]]:
@@ -50,62 +52,79 @@ def _clusters(clusters: xr.Dataset, steps: np.ndarray) -> list[dict[str, Any]]:
     return rows
 
 
+def _counts(cube: xr.DataArray, layout: Layout, steps: np.ndarray) -> dict[str, Array]:
+    """The size of each significant class at the steps that are shown, over all places."""
+    (classes,) = layout.split(cube.variable)
+    names = flag_names(cube)
+    return {names[code]: (classes == code).sum(axis=(1, 2))[steps] for code in names if code > 0}
+
+
+def _patterns(maps: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    tested = maps["n_valid"].astype(np.int32)
+    hot, cold = (np.nan_to_num(maps[name] * tested).round() for name in ("hot_share", "cold_share"))
+    return {
+        "pattern": maps["pattern"],
+        "tested": tested,
+        "hotSteps": hot.astype(np.int32),
+        "coldSteps": cold.astype(np.int32),
+        "trendZ": _hundredths(maps["trend_z"]),
+        "trendP": maps["trend_p"].astype(np.float32),
+    }
+
+
+def _range(values: np.ndarray) -> list[float | None]:
+    finite = values[np.isfinite(values)]
+    if not finite.size:
+        return [0.0, 1.0]
+    low, high = np.quantile(finite, [0.02, 0.98])
+    return _numbers([low, high] if low < high else [finite.min(), finite.max()])
+
+
 def content_of(
     found: Findings, layout: Layout, display: Display
 ) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     """What goes in as JSON, and the arrays that go in as bytes."""
+    arrays = {"picture": display.picture.astype(np.int32)}
+    legends, counts = {}, {}
 
-    def shown(array: xr.DataArray, name: str | None = None) -> Array:
-        variable = array.variable if name is None else array.coords.variables[name]
+    def shown(variable: xr.Variable) -> Array:
         over_time = layout.time_dim is None or layout.time_dim in variable.dims
         return display.thin(layout.split(variable, "bins" if over_time else "places")[0])
 
-    cubes = {"relative": found.relative, "anchored": found.anchored}
-    cubes["hot"] = None if found.emerging is None else found.emerging["lisa"]
-    arrays = {"value": shown(found.relative, "observed")}
-    data: dict[str, Any] = {"legends": {}, "counts": {}, "leftOut": found.left_out}
-    for name, cube in cubes.items():
-        if cube is not None:
-            arrays[name], arrays[f"{name}Z"] = computed(shown(cube), shown(cube, "z_score"))
-            arrays[f"{name}Z"], data["legends"][name] = _hundredths(arrays[f"{name}Z"]), _legend(cube)
-            if name != "hot":
-                data["counts"][name] = summary(cube).iloc[display.steps].to_dict("list")
+    def take(name: str, cube: xr.DataArray, maps: Mapping[str, xr.Variable]) -> dict[str, np.ndarray]:
+        """Keep a cube's classes, scores and counts. A lazy one is computed once, with the maps on it."""
+        wanted = {"class": cube.variable, "z": cube.coords.variables["z_score"], **maps}
+        parts = {key: shown(variable) for key, variable in wanted.items()}
+        sizes = {} if name == "hot" else _counts(cube, layout, display.steps)
+        parts, sizes = computed_with_notices((parts, sizes), cube, cube.attrs)
+        arrays[name], arrays[f"{name}Z"] = parts.pop("class"), _hundredths(parts.pop("z"))
+        legends[name] = _legend(cube)
+        if sizes:
+            counts[name] = {label: values.tolist() for label, values in sizes.items()}
+        return parts
+
+    data: dict[str, Any] = {"legends": legends, "counts": counts, "leftOut": found.left_out}
+    arrays.update(take("relative", found.relative, {"value": found.relative.coords.variables["observed"]}))
     if found.anchored is not None:
+        clusters = {} if found.clusters is None else {"cluster": found.clusters.variables["cluster"]}
+        arrays.update(take("anchored", found.anchored, clusters))
         data["benchmark"] = benchmark_words(found.anchored.attrs)
-    if found.overall is not None:
-        series = {
-            name: layout.split(found.overall.variables[name], "steps")[0] for name in ("statistic", "p_value")
-        }
-        data["overall"] = {name: _numbers(values[display.steps]) for name, values in series.items()}
-    if found.emerging is not None:
-        names = ("pattern", "hot_share", "cold_share", "trend_z", "trend_p", "n_valid")
-        maps = computed({name: shown(found.emerging[name]) for name in names})[0]
-        arrays |= {"pattern": maps["pattern"], "tested": maps["n_valid"].astype(np.int32)}
-        arrays |= {"trendZ": _hundredths(maps["trend_z"]), "trendP": maps["trend_p"].astype(np.float32)}
-        for side in ("hot", "cold"):
-            arrays[f"{side}Steps"] = (
-                np.nan_to_num(maps[f"{side}_share"] * maps["n_valid"]).round().astype(np.int32)
-            )
-        data["legends"]["pattern"] = _legend(found.emerging["pattern"])
     if found.clusters is not None:
-        arrays["cluster"] = shown(found.clusters["cluster"])
-        data["legends"]["cluster"] = _legend(found.clusters["cluster"])
+        legends["cluster"] = _legend(found.clusters["cluster"])
         data["clusters"] = _clusters(found.clusters, display.steps)
-    arrays = computed(arrays)[0] | {"picture": display.picture.astype(np.int32)}
-    finite = arrays["value"][np.isfinite(arrays["value"])]
-    times = [describe(time) for time in layout.times[display.steps]]
-    days = [time[:10] for time in times]
-    data |= {
-        "range": _numbers(np.quantile(finite, [0.02, 0.98]) if finite.size else [0, 1]),
-        "times": ["map"]
-        if layout.time_dim is None
-        else days
-        if len(set(days)) == len(days) and " " in times[0]
-        else times,
+    if found.overall is not None:
+        (overall,) = layout.split(found.overall.variables["statistic"], "steps")
+        data["overall"] = _numbers(overall[display.steps])
+    if found.emerging is not None:
+        maps = {name: found.emerging.variables[name] for name in _OF_PATTERNS}
+        arrays.update(_patterns(take("hot", found.emerging["lisa"], maps)))
+        legends["pattern"] = _legend(found.emerging["pattern"])
+    times = layout.times[display.steps]
+    return data | {
+        "range": _range(arrays["value"]),
+        "times": ["map"] if layout.time_dim is None else labels_of(times),
+        "positions": positions_of(times).tolist(),
         "picture": display.picture.shape,
         "aspect": display.aspect,
         "names": display.names,
-    }
-    if finite.size and data["range"][0] == data["range"][1]:
-        data["range"] = _numbers([finite.min(), finite.max()])
-    return data, arrays
+    }, arrays

@@ -10,11 +10,13 @@ import numpy as np
 
 from xlisa.benchmark import describe
 from xlisa.panel.layout import Array, Layout
+from xlisa.panel.outline import grid_edges, is_even, is_south_up, shapes_of, stretch, stride_for
 
 # Before compression and base64. With the picture and the script, the page stays under 20 MB even on noise.
 _BUDGET_BYTES = 11_000_000
 _MOST_STEPS, _MOST_PIXELS, _WIDTH, _LONGEST_LABEL = 300, 400_000, 900, 60
 _BIN_BYTES, _PLACE_BYTES = 9, 20
+_LONGEST_SIDE = 16_000  # A browser leaves a longer canvas blank.
 
 
 @dataclass(frozen=True)
@@ -33,55 +35,37 @@ class Display:
         return array[self.steps] if array.ndim == 3 else array
 
 
-def _stretch(layout: Layout, south: float, north: float, width: float) -> float:
-    """A degree of longitude shrinks with latitude."""
-    if not layout.is_geographic or width > 300:
-        return 1.0
-    return max(math.cos(math.radians((south + north) / 2)), 0.1)
-
-
-def _pixels(centres: np.ndarray) -> tuple[np.ndarray, float]:
-    """The cell under each of evenly spaced pixels along an ascending axis, and the axis's length."""
-    if len(centres) == 1:
-        return np.zeros(1, int), 0.0
-    gaps = np.diff(centres)
-    edges = np.concatenate(
-        [[centres[0] - gaps[0] / 2], centres[:-1] + gaps / 2, [centres[-1] + gaps[-1] / 2]]
-    )
-    count = len(centres) if np.ptp(gaps) < 0.02 * gaps.mean() else max(len(centres), 600)
-    middles = edges[0] + (np.arange(count) + 0.5) * (edges[-1] - edges[0]) / count
-    return np.searchsorted(edges, middles) - 1, float(edges[-1] - edges[0])
+def _pixels(edges: np.ndarray) -> np.ndarray:
+    """The cell under each of evenly spaced pixels between ascending edges."""
+    count = len(edges) - 1 if is_even(edges) else max(len(edges) - 1, 600)
+    return np.searchsorted(edges, edges[0] + (np.arange(count) + 0.5) * np.ptp(edges) / count) - 1
 
 
 def _of_grid(layout: Layout, steps: np.ndarray, most: int) -> Display:
-    _, rows, columns = layout.shape
-    stride = max(math.isqrt(rows * columns // most), 1)
-    while math.ceil(rows / stride) * math.ceil(columns / stride) > most:
-        stride += 1
-    y = (-np.arange(float(rows)) if layout.y is None else layout.y)[::stride]
-    x = (np.arange(float(columns)) if layout.x is None else layout.x)[::stride]
-    (down, height), (across, width) = _pixels(-y), _pixels(x)
-    aspect = width * _stretch(layout, y[-1], y[0], width) / height if width and height else len(x) / len(y)
-    y_dim, x_dim = layout.space_dims
-    y = -y if layout.y is None else y
-    names = {
-        "rows": [f"{y_dim} {value + 0:.8g}" for value in y],
-        "columns": [f"{x_dim} {value:.8g}" for value in x],
-    }
+    stride = max(stride_for(layout, most), math.ceil(max(layout.shape[1:]) / _LONGEST_SIDE))
+    x, y = grid_edges(layout, stride)
+    aspect = np.ptp(x) / np.ptp(y) / stretch(layout, x[0], x[-1], y[0], y[-1])
+    rows, columns = slice(None, None, -stride if is_south_up(layout) else stride), slice(None, None, stride)
+
+    def names(axis: int, values: np.ndarray | None, every: slice) -> list[str]:
+        values = np.arange(layout.shape[1 + axis]) if values is None else values
+        return [f"{layout.space_dims[axis]} {value + 0:.8g}" for value in values[every]]
+
+    picture = _pixels(-y[::-1])[:, None] * (len(x) - 1) + _pixels(x)
+    labels = {"rows": names(0, layout.y, rows), "columns": names(1, layout.x, columns)}
     note = f"All cells were analysed; the maps show 1 in {stride} rows and columns, thinned for display only."
-    every = slice(None, None, stride)
-    return Display(steps, every, every, down[:, None] * len(x) + across, aspect, names, [note] * (stride > 1))
+    return Display(steps, rows, columns, picture, aspect, labels, [note] * (stride > 1))
 
 
 def _draw_shapes(layout: Layout, shapes: np.ndarray, width: int) -> tuple[np.ndarray, float]:
     import shapely
     from rasterio import Affine, features
 
-    known = np.flatnonzero(~(shapely.is_missing(shapes) | shapely.is_empty(shapes)))
+    known = np.flatnonzero(~shapely.is_missing(shapes))
     west, south, east, north = shapely.total_bounds(shapes)
     margin = (max(east - west, north - south) or 1) / 60
     west, south, east, north = west - margin, south - margin, east + margin, north + margin
-    aspect = (east - west) * _stretch(layout, south, north, east - west) / (north - south)
+    aspect = (east - west) / (north - south) / stretch(layout, west, east, south, north)
     columns, rows = (width, math.ceil(width / aspect)) if aspect > 1 else (math.ceil(width * aspect), width)
     drawn = shapes[known]
     thin = shapely.get_dimensions(drawn) < 2
@@ -93,7 +77,7 @@ def _draw_shapes(layout: Layout, shapes: np.ndarray, width: int) -> tuple[np.nda
 
 
 def _of_places(layout: Layout, steps: np.ndarray, most: int) -> Display:
-    count, shapes, notes = layout.shape[2], layout.geometry, []
+    count, shapes, notes = layout.shape[2], shapes_of(layout), []
     if shapes is None:
         side = math.ceil(math.sqrt(min(count, most)))
         picture, aspect = np.arange(side * side).reshape(side, side), 1.0

@@ -69,7 +69,7 @@ def analyse(
         FEWEST_STEPS,
         lambda: emerging_hotspots(panel, weights=weights, **dims),
     )
-    cube = found.relative if found.anchored is None else found.anchored
+    cube: Any = found.anchored  # There is one wherever there are steps enough for sequences.
     attempt(
         "clusters",
         "Sequence clusters are",

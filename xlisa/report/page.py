@@ -28,6 +28,10 @@ from xlisa.weights.base import Weights
 
 _MARK = b'<meta name="generator" content="xlisa">'
 _HELD_BINS = 20_000_000
+_OF_MORAN = (
+    *("weights", "benchmark", "permutations", "alternative", "alpha"),
+    *("correction", "correction_scope", "null", "seed"),
+)
 _SCRIPTS = ("data.js", "maps.js", "charts.js", "explain.js", "main.js")
 
 
@@ -110,18 +114,7 @@ def write_report(
         )
     if layout.source.size <= _HELD_BINS:
         layout = checked.layout(layout.source.compute())
-    names = (
-        "weights",
-        "benchmark",
-        "permutations",
-        "alternative",
-        "alpha",
-        "correction",
-        "correction_scope",
-        "null",
-        "seed",
-    )
-    options = {name: getattr(checked, name) for name in names}
+    options = {name: getattr(checked, name) for name in _OF_MORAN}
     dims = {"time_dim": time_dim, "x_dim": x_dim, "y_dim": y_dim}
     with warnings.catch_warnings(record=True, action="always", category=XlisaWarning) as caught:
         found = analyse(layout.source, layout.shape[0], options, dims, n_clusters)

@@ -8,9 +8,12 @@ function drawn(tag, attributes, text = "") {
   return made;
 }
 
-function stepX(step) {
-  return CHART.left + (CHART.width - CHART.left - CHART.right) * (stepCount > 1 ? step / (stepCount - 1) : 0.5);
+function stepShare(step) {
+  const { positions } = data;
+  return stepCount > 1 ? (positions[step] - positions[0]) / (positions.at(-1) - positions[0]) : 0.5;
 }
+
+const stepX = (step) => CHART.left + (CHART.width - CHART.left - CHART.right) * stepShare(step);
 
 function roundTicks(values) {
   let low = Math.min(...values), high = Math.max(...values);
@@ -24,15 +27,18 @@ function roundTicks(values) {
 // Each line is [name, colour, values]. `spanned` are further values that the axis must cover.
 function chart(title, lines, spanned = []) {
   const ticks = roundTicks([...lines.flatMap((line) => line[2]), ...spanned].filter(Number.isFinite));
+  const digits = 3 + sharedDigits(ticks[0], ticks.at(-1));
   const floor = CHART.height - CHART.bottom;
   const y = (value) => floor - ((floor - CHART.top) * (value - ticks[0])) / (ticks.at(-1) - ticks[0]);
   const svg = drawn("svg", { viewBox: `0 0 ${CHART.width} ${CHART.height}`, role: "img", "aria-label": title });
   for (const tick of ticks) {
-    const label = tick.toLocaleString("en", { maximumSignificantDigits: 6, notation: Math.abs(tick) >= 1e6 ? "compact" : "standard" });
+    const label = tick.toLocaleString("en", { maximumSignificantDigits: digits, notation: Math.abs(tick) >= 1e6 ? "compact" : "standard" });
+    const squeezed = label.length > 7 ? { textLength: CHART.left - 6, lengthAdjust: "spacingAndGlyphs" } : {};
     svg.append(drawn("path", { d: `M${CHART.left} ${y(tick)}H${CHART.width - CHART.right}`, stroke: tick ? "#e8e8e8" : "#aaa" }));
-    svg.append(drawn("text", { x: CHART.left - 5, y: y(tick) + 4, "text-anchor": "end", fill: "#444" }, label));
+    svg.append(drawn("text", { x: CHART.left - 5, y: y(tick) + 4, "text-anchor": "end", fill: "#444", ...squeezed }, label));
   }
-  const labelled = new Map([[stepCount >> 1, "middle"], [stepCount - 1, "end"], [0, stepCount > 1 ? "start" : "middle"]]);
+  const middle = data.times.findIndex((_, step) => stepShare(step) >= 0.5 && stepShare(step) < 0.7);
+  const labelled = new Map([[Math.max(middle, 0), "middle"], [stepCount - 1, "end"], [0, stepCount > 1 ? "start" : "middle"]]);
   for (const [step, anchor] of labelled) {
     svg.append(drawn("text", { x: stepX(step), y: CHART.height - 5, "text-anchor": anchor, fill: "#444" }, data.times[step].slice(0, 16)));
   }

@@ -35,6 +35,12 @@ function number(value, digits = 4) {
   return Number.isFinite(value) ? value.toLocaleString("en", { maximumSignificantDigits: digits }) : "none";
 }
 
+// The leading digits that the values from low to high have in common, and that so tell none apart.
+function sharedDigits(low, high) {
+  const digits = Math.floor(Math.log10(Math.max(Math.abs(low), Math.abs(high)) / (high - low)));
+  return Number.isFinite(digits) ? Math.min(Math.max(digits, 0), 10) : 0;
+}
+
 function scoreText(hundredths) {
   if (hundredths === -32768) return "none";
   return (Math.abs(hundredths) === 32767 ? "beyond " : "") + (hundredths / 100).toFixed(2);

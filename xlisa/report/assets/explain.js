@@ -36,7 +36,7 @@ function explain(place, step) {
   const bin = step * placeCount + place, value = arrays.value[bin], when = stepCount > 1 ? `At ${data.times[step]}` : "Here";
   const anchored = arrays.anchored && !Number.isNaN(value) ? `, and against ${data.benchmark} it is ${explainClass("anchored", bin)}` : "";
   const sentences = [Number.isNaN(value) ? `${when} it has no data.`
-    : `${when} the value is ${number(value, 7)}. Against its own step it is ${explainClass("relative", bin)}${anchored}.`];
+    : `${when} the value is ${number(value, Math.max(7, 4 + sharedDigits(...data.range)))}. Against its own step it is ${explainClass("relative", bin)}${anchored}.`];
   if (arrays.pattern) sentences.push(explainPattern(place));
   if (arrays.cluster?.[place] > 0) sentences.push(`Its sequence belongs to cluster ${arrays.cluster[place]}.`);
   return sentences.join(" ");

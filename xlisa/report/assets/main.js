@@ -63,7 +63,7 @@ function buildCourse() {
   const views = Object.keys(data.counts), all = [0, ...views.flatMap(lines).flatMap((line) => line[2])];
   byId("course").append(
     ...views.map((view) => chart(`Places in each class: ${view}`, lines(view), all)),
-    data.overall ? chart("Global Moran's I", [["I", "#1c1c1c", data.overall.statistic]], [0]) : absent("overall"),
+    data.overall ? chart("Global Moran's I", [["I", "#1c1c1c", data.overall]], [0]) : absent("overall"),
   );
 }
 

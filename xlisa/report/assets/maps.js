@@ -21,7 +21,7 @@ function classPainter(name) {
 }
 
 function valueKey() {
-  const [low, high] = data.range.map((end) => number(end));
+  const [low, high] = data.range.map((end) => number(end, 4 + sharedDigits(...data.range)));
   return element("div", { className: "ramp" }, `≤ ${low}`, painted("i", "", `linear-gradient(to right, ${RAMP})`), `≥ ${high}`);
 }
 
