@@ -13,6 +13,7 @@ import xarray as xr
 import xlisa
 from tests.support import assert_same_layers, noise
 from xlisa.cli.main import main
+from xlisa.cli.remedies import on_command_line
 
 
 @pytest.fixture
@@ -63,7 +64,7 @@ def test_local_writes_the_cube_and_prints_each_step(command, panel, ending):
             ),
         ),
         (
-            "--statistic geary --weights rook --order 2 --time-steps 1 --scheme full --benchmark window "
+            "--statistic geary --weights rook --order 2 --across-time 1 --scheme full --benchmark window "
             "--ddof 1",
             lambda p: p.stlisa.geary(
                 weights=xlisa.rook(2).across_time(scheme="full"), benchmark="window", ddof=1, seed=0
@@ -97,7 +98,11 @@ def test_local_takes_the_librarys_options(command, panel, flags, analyse):
         ("local panel.nc --resume", "--output"),
         ("local panel.nc --memory-limit 1GB", "--workers"),
         ("emerging pop_2000.tif", "at least 4 steps"),
-        ("trend panel.nc --method seasonal", "period"),
+        ("trend panel.nc --method seasonal", 'goes with --method "seasonal"'),
+        ("local panel.nc --across-time 20000", "--across-time 20000 cannot"),
+        ("local panel.nc --permutations 10000000", "--permutations 10000000 cannot"),
+        ("trend panel.nc --max-lag 2", "--max-lag"),
+        ("trend panel.nc --layer lag", "--layer 'lag' picks"),
     ],
 )
 def test_bad_input_is_one_message_and_harms_nothing(command, panel, tmp_path, arguments, message):
@@ -105,6 +110,42 @@ def test_bad_input_is_one_message_and_harms_nothing(command, panel, tmp_path, ar
     code, _, err = command(*arguments.split())
     assert code == 1 and message in err and len(err.strip().splitlines()) == 1 and "DEBUG" not in err
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+@pytest.mark.parametrize(
+    ("message", "expected"),
+    [
+        ('For metres, write radius="5000 m".', 'For metres, write --radius "5000 m".'),
+        ("Say which with time_dim=.", "Say which with --time-dim."),
+        ("Replace it with overwrite=True (--overwrite).", "Replace it with --overwrite."),
+        ("Take them with benchmark=slice('2000', '2001').", "Take them with --benchmark 2000..2001."),
+        ("Choose with layer=, in xlisa.from_table or xlisa.from_points.", "Choose with --vector-layer."),
+        ("Use weights=xlisa.knn(k) or xlisa.from_points.", "Use --weights knn or `xlisa bin`."),
+        ("There is no flag for chunks=5 or for .isel(radius=0).", None),
+        ("Choose from ['a radius=1', 'xlisa.knn'].", None),
+        ("radius=5/a.tif and radius=2.nc do not exist.", None),
+    ],
+)
+def test_remedies_name_flags_and_leave_the_users_words(message, expected):
+    flags = ("--radius", "--time-dim", "--overwrite", "--benchmark", "--layer", "--vector-layer")
+    assert on_command_line(message, flags, ["radius=2.nc"]) == (expected or message)
+
+
+def test_a_tables_flags_are_named_as_in_python(command, panel):
+    import geopandas
+
+    table = panel[:3].to_dataframe().reset_index().drop(columns="spatial_ref").rename(columns={"time": "t"})
+    table["place"] = table.groupby("t").cumcount()
+    frame = geopandas.GeoDataFrame(table, geometry=geopandas.points_from_xy(table.x, table.y), crs=32735)
+    frame.to_file("table.gpkg", layer="all")
+    frame[:5].to_file("table.gpkg", layer="some")
+    assert "--vector-layer" in command("trend", "table.gpkg")[2]
+    flags = "--vector-layer all --value value --time t --location place --k 4 --seed 0 -o cube.zarr"
+    assert command("local", "table.gpkg", *flags.split())[0] == 0
+    places = xlisa.from_table(frame, value="value", time="t", location="place")
+    np.testing.assert_array_equal(
+        xlisa.open_cube("cube.zarr").p_value, places.stlisa.moran(weights=xlisa.knn(4), seed=0).p_value
+    )
 
 
 def test_names_stay_text_and_lazy_warnings_are_given_once(command, panel):
@@ -135,6 +176,20 @@ def test_emerging_warns_of_the_approximation_on_sparse_values(command, panel, ou
     assert code == 0 and err.count("--permutations") == 1
 
 
+@pytest.mark.parametrize("name", ["trend", "emerging"])
+def test_counts_say_when_they_span_further_axes(command, panel, name):
+    panel.expand_dims(member=2, run=1).to_netcdf("members.nc")
+    assert command(name, "members.nc")[1].splitlines()[0].endswith(", summed over member")
+
+
+@pytest.mark.parametrize("name", ["trend", "emerging"])
+def test_axes_with_unusual_names_are_named_by_flags(command, panel, name):
+    xr.DataArray(panel.values, dims=("a", "b", "c"), name="v").to_netcdf("odd.nc")
+    code, out, _ = command(name, "odd.nc", "--time-dim", "a", "--y-dim", "b", "--x-dim", "c")
+    assert code == 0 and out.splitlines()[1:] == command(name, "panel.nc")[1].splitlines()[1:]
+    assert "summed" not in out
+
+
 def test_a_geopackage_result_is_not_taken_for_a_panel(command, panel):
     command("local", "panel.nc", "-o", "cube.gpkg")
     assert "other programs" in command("trend", "cube.gpkg")[2]
@@ -162,7 +217,7 @@ def test_binned_events_feed_local(command, panel, ending):
     code, out, _ = command(
         "bin", "e.csv", "--cell-size", "500 m", "--step", "1 month", "-o", f"counts.{ending}"
     )
-    assert code == 0 and "900 binned" in out
+    assert code == 0 and "900 binned" in out and "CRS: +proj=laea +lat_0=52 +lon_0=5 " in out
     assert (
         xlisa.open_panel(f"counts.{ending}").sum(("x", "y")).values.tolist()
         == np.bincount(dates.month)[1:].tolist()

@@ -11,9 +11,10 @@ from typer import Option
 import xlisa
 from xlisa.cli.files import Input
 from xlisa.cli.groups import flag, given
-from xlisa.errors import XlisaError, check_choice
+from xlisa.errors import XlisaError, check_choice, check_integer
+from xlisa.weights.limits import MAX_STEPS
 
-_KINDS = ("queen", "rook", "distance_band", "inverse_distance", "kernel", "knn")
+KINDS = ("queen", "rook", "distance_band", "inverse_distance", "kernel", "knn")
 
 
 def _weights(help: str) -> Any:
@@ -45,7 +46,7 @@ def accepted(function: Callable[..., Any], options: Mapping[str, Any]) -> dict[s
 @dataclass
 class Neighbours:
     weights: Annotated[
-        str | None, _weights(f"{', '.join(_KINDS)}, or a .gal or .gwt file. Default: queen.")
+        str | None, _weights(f"{', '.join(KINDS)}, or a .gal or .gwt file. Default: queen.")
     ] = None
     order: Annotated[int | None, _weights("Rings of queen or rook neighbours.")] = None
     wrap: Annotated[bool | None, _weights("Join the east and west edges. Default: on a global grid.")] = None
@@ -55,18 +56,16 @@ class Neighbours:
     power: Annotated[float | None, _weights("Of inverse_distance.")] = None
     function: Annotated[str | None, _weights("Of kernel, such as gaussian or triangular.")] = None
     k: Annotated[int | None, _weights("Of knn.")] = None
-    time_steps: Annotated[int | None, _weights("Steps that the weights reach across time.")] = None
+    across_time: Annotated[int | None, _weights("Steps that the weights reach across time.")] = None
     scheme: Annotated[str | None, _weights("contemporaneous, lagged or full.")] = None
     direction: Annotated[str | None, _weights("both or past.")] = None
 
     def options(self, **in_time: str) -> dict[str, Any]:
         """`weights=`, if any was asked for. `in_time` holds the command's own scheme and direction."""
         space = given(**dataclasses.asdict(self) | {"radius": number_or_text(self.radius)})
-        time = {
-            name.removeprefix("time_"): space.pop(name)
-            for name in ("time_steps", "scheme", "direction")
-            if name in space
-        }
+        time: dict[str, Any] = {name: space.pop(name) for name in ("scheme", "direction") if name in space}
+        if "across_time" in space:
+            time["steps"] = check_integer("across_time", space.pop("across_time"), low=0, high=MAX_STEPS)
         if not space and not time:
             return {}
         kind = space.pop(
@@ -75,7 +74,7 @@ class Neighbours:
         if kind.lower().endswith((".gal", ".gwt")):
             kind, space["source"] = "graph", kind
         else:
-            kind = check_choice("--weights", kind.replace("-", "_"), _KINDS)
+            kind = check_choice("weights", kind.replace("-", "_"), KINDS)
         make = getattr(xlisa, kind)
         weights = make(**accepted(make, space))
         return {"weights": weights.across_time(**in_time | time) if time else weights}

@@ -1,6 +1,7 @@
 """`xlisa bin`."""
 
-from typing import Annotated
+import warnings
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -10,6 +11,18 @@ from xlisa.cli.files import Files, Output
 from xlisa.cli.groups import given
 from xlisa.cli.terminal import say, show_table
 from xlisa.errors import XlisaError
+
+
+def _crs_of(panel: Any) -> str:
+    from xlisa.panel.layout import find_layout
+
+    if (crs := find_layout(panel).crs) is None:
+        return "none declared"
+    if code := crs.to_authority(min_confidence=100):
+        return f"{':'.join(code)} ({crs.name})"
+    # pyproj warns that this form drops details. The saved panel holds them all.
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        return crs.to_proj4() or crs.name
 
 
 def bin_events(
@@ -25,7 +38,6 @@ def bin_events(
     time: Annotated[str | None, Option(help="The column of dates.")] = None,
     value: Annotated[str | None, Option(help="The column to sum or average.")] = None,
     statistic: Annotated[str | None, Option(help="count, sum, mean or median.")] = None,
-    crs: Annotated[str | None, Option(help="The CRS of x and y, such as EPSG:3395.")] = None,
     origin: Annotated[str | None, Option(help="A date on which a step starts.")] = None,
     closed: Annotated[str | None, Option(help="The side that a step includes: left or right.")] = None,
     study_area: Annotated[
@@ -40,13 +52,13 @@ def bin_events(
         )
     files.read += [like] if like else []
     output.check(files, "panel")
-    options = given(cell_size=number_or_text(cell_size), like=like, x=x, y=y, time=time, value=value, crs=crs)
+    options = given(cell_size=number_or_text(cell_size), like=like, x=x, y=y, time=time, value=value)
     options |= given(
         statistic=statistic, origin=origin, closed=closed, study_area=study_area, location=location
     )
     table = files.source[0]
     panel = xlisa.from_points(
-        table, step=step, storage_options=files.storage(table), **options, **files.table_options()
+        table, step=step, storage_options=files.storage(table, like), **options, **files.table_options()
     )
     output.deliver(panel, files)
     space = [dim for dim in panel.dims if dim != "time"]
@@ -57,6 +69,7 @@ def bin_events(
         .assign(total=panel.sum(space).to_series().map("{:,.10g}".format))
     )
     show_table(totals, "Binned into " + " x ".join(f"{size:,} {dim}" for dim, size in panel.sizes.items()))
+    say(f"CRS: {_crs_of(panel)}")
     say(
         f"Rows: {panel.attrs['rows_read']:,} read, {panel.attrs['rows_binned']:,} binned, "
         f"{panel.attrs['rows_dropped']:,} dropped"

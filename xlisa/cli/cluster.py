@@ -98,7 +98,7 @@ class Cluster:
                     f"--memory-limit {self.memory_limit} is not a size. Write one such as 4GB."
                 ) from error
             cluster = distributed.LocalCluster(
-                n_workers=check_integer("--workers", self.workers, low=1, high=1024),
+                n_workers=check_integer("workers", self.workers, low=1, high=1024),
                 threads_per_worker=1,
                 memory_limit=limit,
                 host="127.0.0.1",

@@ -34,11 +34,14 @@ class Files:
     time_format: Annotated[str | None, _input("A table's dates, such as %d/%m/%Y.")] = None
     decimal: Annotated[str | None, _input("A table's decimal mark.")] = None
     encoding: Annotated[str | None, _input("A table's encoding.")] = None
+    vector_layer: Annotated[str | None, _input("The layer of a vector file, where there are several.")] = None
+    crs: Annotated[str | None, _input("The CRS of a table's coordinates, such as EPSG:3395.")] = None
 
     def __post_init__(self) -> None:
         self.read = list(self.source)
 
-    def storage(self, path: str) -> dict[str, Any] | None:
+    def storage(self, *paths: str | None) -> dict[str, Any] | None:
+        """The storage options, if any of the paths is a URL."""
         options = {}
         for pair in self.storage_option or ():
             key, equals, text = pair.partition("=")
@@ -48,18 +51,27 @@ class Files:
                 options[key] = json.loads(text) if text[:1] in "{[" or text in ("true", "false") else text
             except ValueError:
                 options[key] = text
-        return options if options and "://" in path else None
+        return options if options and any("://" in path for path in paths if path) else None
 
     def table_options(self) -> dict[str, Any]:
-        return given(time_format=self.time_format, decimal=self.decimal, encoding=self.encoding)
+        return given(
+            time_format=self.time_format,
+            decimal=self.decimal,
+            encoding=self.encoding,
+            layer=self.vector_layer,
+            crs=self.crs,
+        )
 
 
 @dataclass
 class Input(Files):
-    variable: Annotated[str | None, _input("The variable, band or column, where there are several.")] = None
+    variable: Annotated[
+        str | None, _input("The variable, band or column, where there are several.", "--variable", "--value")
+    ] = None
     times: Annotated[str | None, _input("A text file with each step's date.")] = None
     time_dim: Annotated[
-        str | None, _input("The dimension of the steps, or a long table's column of times.")
+        str | None,
+        _input("The dimension of the steps, or a long table's column of times.", "--time-dim", "--time"),
     ] = None
     x_dim: Annotated[str | None, _input("The dimension from west to east.")] = None
     y_dim: Annotated[str | None, _input("The dimension from south to north.")] = None
@@ -67,7 +79,7 @@ class Input(Files):
     geometry: Annotated[str | None, _input("A vector file with the shapes of a table's places.")] = None
 
     def panel(self) -> Any:
-        """The panel, and from here on `dims` names its dimensions."""
+        """The panel. A table uses up `time_dim` as its column, so call `dims` after this."""
         first = self.source[0]
         table = self.table_options() | given(location=self.location, geometry=self.geometry)
         if table or (self.time_dim and first.lower().removesuffix(".gz").endswith(_TABLES)):
@@ -77,7 +89,11 @@ class Input(Files):
                 )
             time, self.time_dim = self.time_dim, None
             return xlisa.from_table(
-                first, value=self.variable, time=time, storage_options=self.storage(first), **table
+                first,
+                value=self.variable,
+                time=time,
+                storage_options=self.storage(first, self.geometry),
+                **table,
             )
         source = first if len(self.source) == 1 else self.source
         return xlisa.open_panel(

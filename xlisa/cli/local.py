@@ -47,7 +47,7 @@ def local(
     """Find clusters and outliers at each step, and print the size of each class."""
     from xlisa.local.anchor import STATISTICS
 
-    function = getattr(xlisa, check_choice("--statistic", statistic.replace("-", "_"), STATISTICS))
+    function = getattr(xlisa, check_choice("statistic", statistic.replace("-", "_"), STATISTICS))
     options = neighbours.options() | inference.options(source)
     options |= given(star=star, steps=steps, row_standardize=row_standardize, ddof=ddof)
     if other or other_variable:

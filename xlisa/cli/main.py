@@ -13,6 +13,7 @@ from xlisa.cli.binning import bin_events
 from xlisa.cli.demo import demo
 from xlisa.cli.groups import unfolded
 from xlisa.cli.local import local
+from xlisa.cli.remedies import on_command_line
 from xlisa.cli.report import report
 from xlisa.cli.sequences import sequences
 from xlisa.cli.terminal import complain, say
@@ -69,24 +70,26 @@ for _name, _command in _COMMANDS.items():
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. A failure is one message and exit code 1; `XLISA_DEBUG=1` shows its traceback."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    group: Any = typer.main.get_command(app)
+    command = group.commands.get(arguments[0] if arguments else None, group)
+    flags = {name for parameter in command.params for name in parameter.opts}
     seen: set[str] = set()
 
     def show_once(message: Warning | str, *details: Any, **more: Any) -> None:
         if str(message) not in seen:
             seen.add(str(message))
-            complain("warning", message, "yellow")
+            complain("warning", on_command_line(str(message), flags, arguments), "yellow")
 
     with warnings.catch_warnings(action="always", category=XlisaWarning):
         warnings.showwarning = show_once
         try:
-            app(arguments, prog_name="xlisa")
+            group(arguments, prog_name="xlisa")
         except Exception as error:
             if os.environ.get("XLISA_DEBUG"):
                 raise
-            ours = isinstance(error, XlisaError)
-            complain(
-                "error",
-                error if ours else f"{type(error).__name__}: {error} (XLISA_DEBUG=1 shows where)",
-                "red",
-            )
+            if isinstance(error, XlisaError):
+                complain("error", on_command_line(str(error), flags, arguments), "red")
+            else:
+                complain("error", f"{type(error).__name__}: {error} (XLISA_DEBUG=1 shows where)", "red")
             sys.exit(1)

@@ -21,25 +21,7 @@ def say(text: object) -> None:
     Console(soft_wrap=True).print(plain(text))
 
 
-# The library's remedies are in Python. These are the same ones on the command line.
-_REMEDIES = {
-    "xlisa.from_points": "the command `xlisa bin`",
-    "from_table(..., geometry=...)": "--geometry FILE",
-    "weights=xlisa.graph(source)": "--weights FILE.gal",
-    "panel.stlisa.getis_ord()": "`xlisa local --statistic getis_ord`",
-    "Open it with xlisa.open_cube": "Give it to `xlisa trend`, `emerging` or `sequences`",
-    "value= (variable= in open_panel)": "--variable",
-    "Use permutations,": "Use permutations (--permutations),",
-    **{
-        f" {name}=.": f" --{name.replace('_', '-')}."
-        for name in ("variable", "times", "location", "time_dim")
-    },
-}
-
-
 def complain(kind: str, text: object, colour: str) -> None:
-    for in_python, here in _REMEDIES.items():
-        text = str(text).replace(in_python, here)
     Console(stderr=True, soft_wrap=True).print(Text(f"{kind}: ", f"bold {colour}") + plain(text))
 
 
@@ -66,13 +48,18 @@ def show_table(frame: pd.DataFrame, title: str) -> None:
     Console(width=10_000).print(table)
 
 
-def show_classes(codes: xr.Variable | xr.DataArray, title: str) -> None:
-    """Print how many places hold each class of a map with CF flags."""
+def show_classes(codes: xr.DataArray, result: xr.Dataset, title: str) -> None:
+    """Print how many places hold each class of a result's map with CF flags."""
     import numpy as np
     import pandas as pd
 
     from xlisa.cube.classes import flag_names
+    from xlisa.panel.layout import find_layout
 
+    space = find_layout(codes.assign_attrs(result.attrs)).space_dims
+    title += "".join(
+        f", summed over {dim}" for dim in codes.dims if dim not in space and codes.sizes[dim] > 1
+    )
     values, names = np.asarray(codes), flag_names(codes)
     order = sorted(names, key=lambda code: (names[code] == "no data", code < 0, abs(code)))
     show_table(pd.DataFrame({"places": {names[code]: int((values == code).sum()) for code in order}}), title)

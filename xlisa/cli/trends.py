@@ -33,8 +33,9 @@ def trend(
     output.check(source)
     with cluster.running():
         result = xlisa.mann_kendall(source.panel_or_cube(), **options, correction=correction, **source.dims())
-        codes = output.deliver(result, source, "trend")["trend"].compute()
-    show_classes(codes, f"Mann-Kendall ({method}) {codes.attrs['long_name']}")
+        result = output.deliver(result, source, "trend")
+        codes = result["trend"].compute()
+    show_classes(codes, result, f"Mann-Kendall ({method}) {codes.attrs['long_name']}")
 
 
 def emerging(
@@ -59,6 +60,6 @@ def emerging(
     with cluster.running():
         result = xlisa.emerging_hotspots(source.panel_or_cube(), **options, **source.dims())
         delivered = output.deliver(result, source, "pattern")
-        codes = delivered["pattern"].variable
+        codes = delivered["pattern"]
         codes = codes.copy(data=computed_with_notices(codes.data, delivered, result["lisa"].attrs))
-    show_classes(codes, "Emerging hot spots")
+    show_classes(codes, delivered, "Emerging hot spots")
