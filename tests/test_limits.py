@@ -76,7 +76,7 @@ LIMITS = [
     ("xlisa.from_table(stamped(n), value='v', location='at', time='when')", (15_812, 10**6), "250,000,000"),
     (
         "xlisa.open_panel(written('g.xyz', f'x y z\\n0 0 1\\n1 0 2\\n0 1 3\\n1 1 3\\n{n} 1 4\\n'))",
-        TYPOS[:2],
+        (*TYPOS, -1.797e308),
         "grid",
     ),
     # Saving

@@ -86,8 +86,8 @@ class _Within(Rule):
         if len(alone) and len(labels) > 1:
             warn(
                 f"{self} leaves {len(alone):,} of {len(labels):,} places without neighbours "
-                f"({name_some(labels[alone])}), and their local statistics are undefined. Every place has "
-                f"one at a radius {self._enough(points.kth_distance(1).max())}."
+                f"({name_some(labels[alone])}), so their local statistics are undefined unless the weights "
+                f"reach across time. Every place has one at a radius {self._enough(points.kth_distance(1).max())}."
             )
         return links
 

@@ -19,20 +19,23 @@ def holds_cells(table: Table) -> bool:
 
 
 def _axis(positions: np.ndarray, what: str) -> tuple[np.ndarray, float, float]:
-    """Each position's cell along an evenly spaced axis, the first cell's centre, and the spacing."""
+    """Each position's cell along an evenly spaced axis, the first cell's centre, and the spacing.
+
+    The cells are floats, since a stray position can put them past any integer.
+    """
     distinct, inverse = np.unique(positions, return_inverse=True)
     gaps = np.diff(distinct)
     # Centres that were computed row by row differ in their last digits.
     real = gaps[gaps > 1e-9 * np.median(np.abs(positions))]
     if not real.size:
-        return np.zeros(len(positions), np.int64), distinct[0], 1.0
+        return np.zeros(len(positions)), distinct[0], 1.0
     cells = np.append(0, np.cumsum(np.rint(gaps / real[real < 1.5 * real.min()].mean())))
     spacing = (distinct[-1] - distinct[0]) / cells[-1]
     if np.abs(distinct[0] + cells * spacing - distinct).max() > 0.05 * spacing:
         raise XlisaError(
             f"{what} is not evenly spaced, so the rows are not the cells of a grid. {_NOT_A_GRID}"
         )
-    return cells.astype(np.int64)[inverse], distinct[0], spacing
+    return cells[inverse], distinct[0], spacing
 
 
 def panel_of_cells(table: Table, variable: str | None) -> xr.DataArray:
@@ -53,22 +56,24 @@ def panel_of_cells(table: Table, variable: str | None) -> xr.DataArray:
         stamps, keep = read_stamps(table, frame[time], numbers, keep)
     if not keep.any():
         raise XlisaError(f"{table.name} has no row with both coordinates. Check the export that made it.")
-    columns, west, width = _axis(xs[keep], table.describe(x))
-    rows, top, height = _axis(-ys[keep], table.describe(y))
-    n_rows, n_columns = int(rows.max()) + 1, int(columns.max()) + 1
-    if n_rows * n_columns > min(MAX_BINS, _EMPTIEST * len(rows)):
+    with np.errstate(over="ignore", invalid="ignore"):
+        columns, west, width = _axis(xs[keep], table.describe(x))
+        rows, top, height = _axis(-ys[keep], table.describe(y))
+    tall, wide = float(rows.max()) + 1, float(columns.max()) + 1
+    if not tall * wide <= min(MAX_BINS, _EMPTIEST * len(rows)):
         raise XlisaError(
-            f"The {len(rows):,} rows of {table.name} would need a grid of {n_rows:,} x {n_columns:,} cells, "
+            f"The {len(rows):,} rows of {table.name} would need a grid of {tall:,.9g} x {wide:,.9g} cells, "
             f"with {x} from {xs[keep].min():g} to {xs[keep].max():g} and {y} from {ys[keep].min():g} to "
             f"{ys[keep].max():g}. Look for a stray coordinate. {_NOT_A_GRID}"
         )
+    n_rows, n_columns = int(tall), int(wide)
     dims = ("lat", "lon") if x.casefold().startswith("l") else ("y", "x")
     centres = -(top + height * np.arange(n_rows)), west + width * np.arange(n_columns)
 
     def describe(cell: int) -> str:
         return f"the cell at {x}={centres[1][cell % n_columns]:g}, {y}={centres[0][cell // n_columns]:g}"
 
-    cells = rows * n_columns + columns
+    cells = (rows * n_columns + columns).astype(np.int64)
     data, times = spread(numbers[:, keep], values.times, stamps, cells, n_rows * n_columns, describe)
     coords = dict(zip(dims, centres, strict=True))
     panel = xr.DataArray(data.reshape(-1, n_rows, n_columns), coords, ("time", *dims), values.name)
