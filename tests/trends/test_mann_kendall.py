@@ -20,6 +20,12 @@ FIELDS = {
 }
 
 
+@pytest.fixture(autouse=True)
+def _peer_ties_equal_residuals(monkeypatch):
+    """pymannkendall ranks residuals as they come, so their last bit decides which of two equal ones leads."""
+    monkeypatch.setattr("pymannkendall.pymannkendall.rankdata", lambda x: stats.rankdata(np.round(x, 9)))
+
+
 def series(values, times=None):
     return grid(np.asarray(values, float)[:, None, None], times).isel(x=0, y=0, drop=True)
 
@@ -100,6 +106,73 @@ def test_an_absent_month_does_not_shift_the_seasons():
     options = {"method": "seasonal", "period": 12}
     absent = whole.drop_isel(time=20).stlisa.mann_kendall(**options)
     xr.testing.assert_allclose(absent, whole.where(whole.time != months[20]).stlisa.mann_kendall(**options))
+
+
+@pytest.mark.parametrize("kept", [[5, 6, 7, 8, 9], [11, 12, 1, 2, 3], [6, 7], [1, 2, 3, 4, 5, 6, 7]])
+@pytest.mark.parametrize("day", [0, 14])
+def test_a_part_of_each_year_keeps_its_seasons_under_either_period(kept, day):
+    months = pd.date_range("2000-01", periods=96, freq="MS")
+    stamps = months + pd.to_timedelta(day + (day > 0) * (months.days_in_month // 31), "D")
+    whole = series(np.random.default_rng(0).normal(size=96) + 9 * months.month, stamps)
+    expected = whole.where(months.month.isin(kept)).stlisa.mann_kendall(method="seasonal", period=12)
+    for period in (12, len(kept)):
+        found = whole[months.month.isin(kept)].stlisa.mann_kendall(method="seasonal", period=period)
+        assert (found.s, found.variance) == (expected.s, expected.variance)
+
+
+@pytest.mark.parametrize("method", ["hamed_rao", "yue_wang"])
+@pytest.mark.parametrize("steps", [10, 23, 30])
+def test_the_corrected_tests_do_not_depend_on_the_unit(method, steps):
+    celsius = 3 * noise(steps, 20, 20) + xr.DataArray(np.arange(steps) / 3, dims="time")
+    for panel in (celsius, celsius.round()):
+        expected = panel.stlisa.mann_kendall(method=method).z_score
+        for converted in (panel + 273.15, panel * 1.8 + 32, panel / 10, panel * 1e-200):
+            np.testing.assert_allclose(
+                converted.stlisa.mann_kendall(method=method).z_score, expected, atol=1e-8
+            )
+
+
+@pytest.mark.parametrize("method", ["hamed_rao", "yue_wang"])
+def test_a_straight_line_has_no_autocorrelation_to_correct(method):
+    assert series(5 + 0.1 * np.arange(30)).stlisa.mann_kendall(method=method).variance == 30 * 29 * 65 / 18
+
+
+def test_an_outlier_does_not_turn_the_direction_of_a_change():
+    values = np.repeat([0.0, 1.0], 20)
+    values[3] = 500
+    found = series(values).stlisa.change_points()
+    assert (found.step, found.change) == (20, 1)
+    assert float(found["shift"]) == pytest.approx(-24)
+
+
+@pytest.mark.parametrize("method", ["mann_kendall", "change_points"])
+def test_z_scores_that_differ_by_the_order_of_a_sum_tie(method):
+    cube = noise(8, 3, 3).stlisa.getis_ord(seed=0)
+    cube.z_score.values[:, 1, 1] = np.repeat([0.3 + 0.2 + 0.1, 0.1 + 0.2 + 0.3], 4)
+    assert len(np.unique(cube.z_score[:, 1, 1])) == 2
+    found = getattr(cube.stlisa, method)().isel(y=1, x=1)
+    assert found["variance" if method == "mann_kendall" else "statistic"] == 0
+
+
+@pytest.mark.parametrize("suffix", ["zarr", "nc", "tif", "csv"])
+def test_saving_a_lazy_trend_reports_suspect_values(tmp_path, suffix):
+    panel = noise(6, 4, 4)
+    panel[2, 1, 1] = -9999
+    with pytest.warns(xlisa.XlisaWarning, match="1 values look like a nodata sentinel"):
+        panel.chunk(time=1).stlisa.mann_kendall().stlisa.save(tmp_path / f"trend.{suffix}")
+
+
+def test_a_change_keeps_the_epoch_of_undecoded_dates_and_gives_zoned_ones_in_utc():
+    step = series(np.repeat([0, 1], 5), np.arange(10.0))
+    step.time.attrs = {"units": "days since 2000-02-27", "calendar": "noleap"}
+    assert xr.decode_cf(step.stlisa.change_points()).time.item().isoformat() == "2000-03-04T00:00:00"
+    zoned = step.assign_coords(time=pd.date_range("2000-01-01", periods=10, tz="Europe/Paris"))
+    assert zoned.stlisa.change_points().time == np.datetime64("2000-01-05T23:00")
+
+
+def test_a_dimension_named_like_a_variable_of_the_result_is_refused():
+    with pytest.raises(xlisa.XlisaError, match="'step' has a name that the result needs"):
+        noise(6, 2, 2).expand_dims(step=[6, 12]).stlisa.change_points()
 
 
 def test_short_and_constant_series():

@@ -6,30 +6,47 @@ from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xlisa.chunked.classify import Rule
 from xlisa.chunked.places import map_places
-from xlisa.cube.build import build_dataset
 from xlisa.cube.classes import flag_attrs
 from xlisa.kernels.trend import pettitt
 from xlisa.panel.clock import clock_of
-from xlisa.trends.series import NO_DATA, join_maps, read_series, significant
+from xlisa.panel.layout import Layout
+from xlisa.trends.series import NO_DATA, Series, batches, significant
 
 _CHANGES = {-1: "decreasing", 0: "no change", 1: "increasing", NO_DATA: "no data"}
 
 
+def _labels(layout: Layout) -> tuple[np.ndarray, dict[str, str]]:
+    """Each step's time, then a missing one for the step -1; and the attributes that give their scale."""
+    if isinstance(times := layout.times, pd.DatetimeIndex):
+        return np.append((times.tz_convert(None) if times.tz else times).values, np.datetime64("NaT")), {}
+    clock, scale = clock_of(layout), {}
+    if times.dtype.kind in "iuf":
+        # Undecoded dates mean nothing without their epoch and calendar.
+        attrs = layout.source[layout.time_dim].attrs
+        scale = {key: str(attrs[key]) for key in ("units", "calendar") if key in attrs}
+    return np.append(clock.start + clock.elapsed, np.nan), {"units": clock.unit, **scale}
+
+
 def _test(values: np.ndarray, labels: np.ndarray) -> dict[str, np.ndarray]:
-    out = np.empty((5, values.shape[1]))
-    pettitt(values.astype(np.float64, order="C"), out)
-    step = np.nan_to_num(out[2], nan=-1).astype(np.int32)
+    steps = np.arange(len(values), dtype=float)
+    parts = [
+        (*pettitt(x, step, starts), starts[:, -1])
+        for x, _, step, starts in batches(values, steps, np.zeros(len(values), np.int64))
+    ]
+    extreme, step, shift, n = map(np.concatenate, zip(*parts, strict=True))
     return {
-        "statistic": out[0],
-        "p_value": out[1],
+        "statistic": np.abs(extreme),
+        "direction": np.sign(extreme),
+        "p_value": np.minimum(2 * np.exp(-6 * extreme**2 / (n**2 * (n + 1.0))), 1),
         "step": step,
         "time": labels[step],
-        "shift": out[3],
-        "n_valid": out[4],
+        "shift": shift,
+        "n_valid": n.astype(np.int32),
     }
 
 
@@ -51,32 +68,26 @@ def change_points(
     Returns
     -------
     A Dataset over space: `shift` (the mean after less the mean before), `step` (the position in time order
-    of the first step after the change, or -1), its `time`, `statistic`, `p_value`, `change` (the sign of
-    a significant shift, else 0; -128 no data), `n_valid` and `critical_p`.
+    of the first step after the change, or -1), its `time`, `statistic`, `p_value`, `change` (1 or -1 where
+    the ranks rise or fall significantly, else 0; -128 no data), `n_valid` and `critical_p`.
     """
     rule = Rule(alpha, correction)
-    dims = {"time_dim": time_dim, "x_dim": x_dim, "y_dim": y_dim}
-    layout, members, attrs = read_series(data, layer, "A change point", dims)
-    time = {"long_name": "first step after the change"}
-    if layout.times.dtype.kind == "M":
-        labels = np.append(layout.times.values, np.datetime64("NaT"))
-    else:
-        clock = clock_of(layout)
-        labels, time["units"] = np.append(clock.start + clock.elapsed, np.nan), clock.unit
-    dtypes: dict[str, Any] = dict.fromkeys(("shift", "statistic", "p_value"), np.float64)
+    series = Series.of(data, layer, "A change point", time_dim=time_dim, x_dim=x_dim, y_dim=y_dim)
+    labels, scale = _labels(series.layout)
+    dtypes: dict[str, Any] = dict.fromkeys(("shift", "statistic", "direction", "p_value"), np.float64)
     dtypes |= {"step": np.int32, "time": labels.dtype, "n_valid": np.int32}
-    found = [map_places(_test, [values], dtypes, labels) for values in members]
+    found = [map_places(_test, [values], dtypes, labels) for values in series.members]
     for maps in found:
-        maps["change"], maps["critical_p"] = significant(maps["p_value"], np.sign(maps["shift"]), rule)
+        maps["change"], maps["critical_p"] = significant(maps["p_value"], maps["direction"], rule)
     described = {
-        "shift": f"shift in the mean of {attrs['series']}",
+        "shift": f"shift in the mean of {series.title}",
         "step": {"long_name": "position of the first step after the change", "_FillValue": np.int32(-1)},
-        "time": time,
+        "time": {"long_name": "first step after the change", **scale},
         "statistic": "Pettitt's K",
         "p_value": "p-value",
         "change": {"long_name": "direction of a significant change", **flag_attrs(_CHANGES, nodata=NO_DATA)},
         "n_valid": "number of steps with a value",
         "critical_p": "largest p-value that is significant",
     }
-    attrs |= {"alpha": rule.alpha, "correction": correction}
-    return build_dataset(layout, "change_points", join_maps(layout, found, described), attrs)
+    options = {"alpha": rule.alpha, "correction": correction}
+    return series.result("change_points", found, described, options)

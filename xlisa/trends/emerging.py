@@ -10,20 +10,18 @@ import xarray as xr
 
 from xlisa.benchmark import Benchmark
 from xlisa.chunked.places import map_places
-from xlisa.cube.classes import as_codes, flag_attrs, is_cube
+from xlisa.cube.classes import as_codes, flag_attrs
 from xlisa.cube.layers import bare_layer
 from xlisa.errors import check_probability, warn
 from xlisa.kernels.jit import kernel
 from xlisa.local.getis_ord import getis_ord
 from xlisa.panel.layout import find_layout
-from xlisa.trends.histories import cube_of, with_cube
-from xlisa.trends.mann_kendall import TrendTest, trend_test
-from xlisa.trends.series import NO_DATA, join_maps, require_steps
+from xlisa.trends.histories import checked_layout, cube_of, with_cube
+from xlisa.trends.mann_kendall import TrendTest, find_trends, trend_test
+from xlisa.trends.series import NO_DATA, join_maps, tied
 from xlisa.weights.base import Weights
 
-_NEW, _CONSECUTIVE, _INTENSIFYING, _PERSISTENT, _DIMINISHING, _SPORADIC, _OSCILLATING, _HISTORICAL = range(
-    1, 9
-)
+_NEW, _CONSECUTIVE, _PERSISTENT, _SPORADIC, _OSCILLATING, _HISTORICAL = 1, 2, 4, 6, 7, 8
 _KINDS = (
     "new",
     "consecutive",
@@ -79,8 +77,7 @@ def _patterns(classes: np.ndarray, trend: np.ndarray, pattern: np.ndarray, count
 
 
 def _histories(classes: np.ndarray, z: np.ndarray, test: TrendTest) -> dict[str, np.ndarray]:
-    z[classes < 0] = np.nan
-    found = test(z)
+    found = find_trends(np.where(classes < 0, np.nan, tied(z)), test)
     trend = np.where(found["p_value"] <= test.alpha, np.sign(found["z_score"]), 0).astype(np.int8)
     pattern, counts = np.empty(len(trend), np.int8), np.zeros((3, len(trend)), np.int32)
     _patterns(classes, trend, pattern, counts)
@@ -89,9 +86,9 @@ def _histories(classes: np.ndarray, z: np.ndarray, test: TrendTest) -> dict[str,
         "pattern": pattern,
         "hot_share": counts[_HOT] / tested,
         "cold_share": counts[_COLD] / tested,
-        "trend_z": found["z_score"].copy(),
-        "trend_p": found["p_value"].copy(),
-        "n_valid": counts[0].copy(),
+        "trend_z": found["z_score"],
+        "trend_p": found["p_value"],
+        "n_valid": counts[0],
     }
 
 
@@ -136,27 +133,19 @@ def emerging_hotspots(
     given = dict(locals())
     for name in ("data", "trend_alpha", "trend_method", "period", "max_lag"):
         del given[name]
-    layout = find_layout(data, time_dim=time_dim, x_dim=x_dim, y_dim=y_dim)
-    require_steps(layout, FEWEST_STEPS, "An emerging hot spot analysis")
+    layout = checked_layout(data, given, FEWEST_STEPS, "An emerging hot spot analysis")
     trend_alpha = check_probability("trend_alpha", trend_alpha)
-    checked = (trend_method, period, max_lag, trend_alpha)
-    trend_test(layout, *checked, single=True, with_slope=False, option="trend_method")
+    test = trend_test(
+        layout, trend_method, period, max_lag, trend_alpha, with_slope=False, option="trend_method"
+    )
     if layout.shape[0] < _ADVISED_STEPS:
         warn(
             f"With {layout.shape[0]} steps the trend test has little power, and no place can be historical. "
             f"Use {_ADVISED_STEPS} or more where you can."
         )
-    if is_cube(data):
-        given |= {
-            name: None for name in ("time_dim", "x_dim", "y_dim") if given[name] == data.attrs.get(name)
-        }
-    layout = find_layout(cube_of(data, getis_ord, _ARCGIS, given))
-    # Equal sums of neighbours must give equal z, whatever order they were added in.
-    test = trend_test(layout, *checked, single=True, with_slope=False)
-    classes, z = (
-        as_codes(layout.source.variable),
-        bare_layer(layout.source, "z_score", purpose="emerging_hotspots"),
-    )
+    layout = find_layout(cube_of(layout, getis_ord, _ARCGIS, given))
+    classes = as_codes(layout.source.variable)
+    z = bare_layer(layout.source, "z_score", purpose="emerging_hotspots")
     dtypes: dict[str, Any] = dict.fromkeys(("hot_share", "cold_share", "trend_z", "trend_p"), np.float64)
     dtypes |= {"pattern": np.int8, "n_valid": np.int32}
     members = zip(layout.split(classes), layout.split(z), strict=True)

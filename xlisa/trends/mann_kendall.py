@@ -4,34 +4,29 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from statistics import NormalDist
 
 import numpy as np
 import xarray as xr
+from scipy.special import ndtr, ndtri
 
 from xlisa.chunked.classify import Rule
 from xlisa.chunked.places import map_places
-from xlisa.cube.build import build_dataset
 from xlisa.cube.classes import flag_attrs
 from xlisa.errors import XlisaError, check_choice, check_flag, check_integer
 from xlisa.kernels import trend
+from xlisa.kernels.slopes import sens_slopes
 from xlisa.panel.clock import clock_of
 from xlisa.panel.layout import Layout
-from xlisa.trends.series import NO_DATA, join_maps, read_series, significant
+from xlisa.trends.series import NO_DATA, Series, batches, significant
 
-_METHODS = {
-    "original": trend.ORIGINAL,
-    "seasonal": trend.ORIGINAL,
-    "hamed_rao": trend.HAMED_RAO,
-    "yue_wang": trend.YUE_WANG,
-}
-_ROWS = ("s", "variance", "z_score", "p_value", "tau", "slope", "intercept", "n_valid")
+_CORRECTED = ("hamed_rao", "yue_wang")
+_METHODS = ("original", "seasonal", *_CORRECTED)
 _TRENDS = {-1: "decreasing", 0: "no trend", 1: "increasing", NO_DATA: "no data"}
 
 
 @dataclass(frozen=True)
 class TrendTest:
-    """A method with its options, on one time axis. Calling it tests a (steps, places) array."""
+    """A method with its options, on one time axis."""
 
     ticks: np.ndarray
     tick: float  # in the clock's unit
@@ -40,28 +35,21 @@ class TrendTest:
     method: str
     max_lag: int
     alpha: float
-    single: bool
     with_slope: bool
 
-    def __call__(self, values: np.ndarray) -> dict[str, np.ndarray]:
-        out = np.empty((len(_ROWS), values.shape[1]))
-        order = np.argsort(self.season, kind="stable")
-        seasons = np.concatenate([[0], np.bincount(self.season).cumsum()])
-        options = (
-            _METHODS[self.method],
-            self.max_lag,
-            -NormalDist().inv_cdf(self.alpha / 2),
-            self.single,
-            self.with_slope,
-        )
-        # A narrow slice keeps each series' strided reads in the cache.
-        for start in range(0, values.shape[1], 1000):
-            part = values[:, start : start + 1000].astype(np.float64, order="C")
-            found = np.empty((len(_ROWS), part.shape[1]))
-            trend.mann_kendall(part, self.ticks, order, seasons, *options, found)
-            out[:, start : start + 1000] = found
-        out[_ROWS.index("slope")] /= self.tick
-        return dict(zip(_ROWS, out, strict=True))
+
+def _seasons(gaps: np.ndarray, period: object) -> np.ndarray:
+    """Each step's season. A step that is absent from the axis does not shift the seasons after it."""
+    usual = np.quantile(gaps, 0.25, method="lower")
+    strides = np.maximum(np.rint(gaps / gaps[np.rint(gaps / usual) == 1].mean()), 1).astype(np.int64)
+    position = np.concatenate([[0], strides.cumsum()])
+    period = check_integer("period", period, low=1, high=int(position[-1]))
+    runs = np.diff([0, *(np.flatnonzero(strides > 1) + 1), len(position)])
+    # Where the axis keeps a part of each cycle, such as May to September, `period` can count that part.
+    whole = runs[1:-1] if len(runs) > 2 else runs
+    if runs.max() == period and (whole == period).all():
+        position = np.arange(len(position))
+    return position % period
 
 
 def trend_test(
@@ -71,7 +59,6 @@ def trend_test(
     max_lag: int | None,
     alpha: float,
     *,
-    single: bool,
     with_slope: bool,
     option: str = "method",
 ) -> TrendTest:
@@ -82,34 +69,52 @@ def trend_test(
         raise XlisaError(
             f'period, the steps in a cycle, goes with {option}="seasonal". Give both, or neither.'
         )
-    if max_lag is not None and method not in ("hamed_rao", "yue_wang"):
+    if max_lag is None:
+        max_lag = 1 if method == "yue_wang" else steps
+    elif method not in _CORRECTED:
         raise XlisaError(
             f'max_lag goes with {option}="hamed_rao" or "yue_wang". Choose one, or leave it out.'
         )
-    lags = (
-        check_integer("max_lag", max_lag, low=1)
-        if max_lag is not None
-        else 1
-        if method == "yue_wang"
-        else steps
-    )
-    clock = clock_of(layout)
+    lags, clock = min(check_integer("max_lag", max_lag, low=1), steps), clock_of(layout)
     gaps = np.diff(clock.elapsed)
     is_even = np.allclose(gaps, gaps[0], rtol=1e-9, atol=0)
-    tick = clock.elapsed[-1] / (steps - 1) if is_even else 1.0
-    season = np.zeros(steps, np.int64)
-    if period is not None:
-        # A step that is absent from the axis must not shift the seasons of those after it.
-        position = np.concatenate([[0], np.maximum(np.rint(gaps / np.median(gaps)), 1).cumsum()]).astype(
-            np.int64
-        )
-        season = position % check_integer("period", period, low=1, high=int(position[-1]))
     ticks = np.arange(steps, dtype=float) if is_even else clock.elapsed
-    return TrendTest(ticks, tick, clock.unit, season, method, min(lags, steps), alpha, single, with_slope)
+    tick = clock.elapsed[-1] / (steps - 1) if is_even else 1.0
+    season = np.zeros(steps, np.int64) if period is None else _seasons(gaps, period)
+    return TrendTest(ticks, tick, clock.unit, season, method, lags, alpha, with_slope)
 
 
-def _test(values: np.ndarray, test: TrendTest) -> dict[str, np.ndarray]:
-    return test(values)
+def _measure(
+    x: np.ndarray, t: np.ndarray, step: np.ndarray, starts: np.ndarray, test: TrendTest
+) -> dict[str, np.ndarray]:
+    counts, variance, ordered = trend.count_pairs(x, starts)
+    found = {"counts": counts, "variance": variance, "n_valid": starts[:, -1].astype(np.int32)}
+    if test.with_slope or test.method in _CORRECTED:
+        median, spread = trend.middles(ordered, starts)
+        slope = sens_slopes(x, t, starts, counts, 4 * spread / test.ticks[-1])
+        found |= {"slope": slope / test.tick, "intercept": median - trend.middles(t, starts)[0] * slope}
+        if test.method in _CORRECTED:
+            by_rank, limit = test.method == "hamed_rao", -ndtri(test.alpha / 2)
+            variance *= trend.inflations(x, t, step, starts, slope, by_rank, test.max_lag, limit)
+    return found
+
+
+def find_trends(values: np.ndarray, test: TrendTest) -> dict[str, np.ndarray]:
+    """Test each place of a (steps, places) array."""
+    parts = [_measure(*batch, test) for batch in batches(values, test.ticks, test.season)]
+    found = {name: np.concatenate([part[name] for part in parts], axis=-1) for name in parts[0]}
+    pairs, falls, level = found.pop("counts")
+    s, variance = (
+        np.where(pairs > 0, each, np.nan) for each in (pairs - level - 2 * falls, found["variance"])
+    )
+    z = (s - np.sign(s)) / np.sqrt(np.where(s == 0, 1, variance))
+    return found | {
+        "s": s,
+        "variance": variance,
+        "z_score": z,
+        "p_value": 2 * ndtr(-np.abs(z)),
+        "tau": s / pairs,
+    }
 
 
 def mann_kendall(
@@ -150,29 +155,27 @@ def mann_kendall(
     `slope` (a year, for dates; see its `units`), `intercept` (at the first step), `n_valid`, `critical_p`.
     """
     rule, slope = Rule(alpha, correction), check_flag("slope", slope)
-    dims = {"time_dim": time_dim, "x_dim": x_dim, "y_dim": y_dim}
-    layout, members, attrs = read_series(data, layer, "A trend", dims)
-    # Equal sums of neighbours must give equal z, whatever order they were added in.
-    single = attrs.get("layer") == "z_score" and members[0].dtype != np.float32
-    test = trend_test(layout, method, period, max_lag, rule.alpha, single=single, with_slope=slope)
+    series = Series.of(data, layer, "A trend", time_dim=time_dim, x_dim=x_dim, y_dim=y_dim)
+    test = trend_test(series.layout, method, period, max_lag, rule.alpha, with_slope=slope)
     described = {
-        "trend": {"long_name": f"trend in {attrs['series']}", **flag_attrs(_TRENDS, nodata=NO_DATA)},
+        "trend": {"long_name": f"trend in {series.title}", **flag_attrs(_TRENDS, nodata=NO_DATA)},
         "s": "Mann-Kendall S",
         "variance": "variance of S",
         "z_score": "z-score of S",
         "p_value": "two-sided p-value",
         "tau": "Kendall's tau",
-        "slope": {"long_name": f"Sen's slope of {attrs['series']}", "units": f"per {test.unit}"},
+        "slope": {"long_name": f"Sen's slope of {series.title}", "units": f"per {test.unit}"},
         "intercept": "value of Sen's line at the first step",
         "n_valid": "number of steps with a value",
         "critical_p": "largest p-value that is significant",
     }
     if not slope:
         del described["slope"], described["intercept"]
-    dtypes = {name: np.int32 if name == "n_valid" else np.float64 for name in _ROWS if name in described}
-    found = [map_places(_test, [values], dtypes, test) for values in members]
+    dtypes = {name: np.int32 if name == "n_valid" else np.float64 for name in described}
+    del dtypes["trend"], dtypes["critical_p"]
+    found = [map_places(find_trends, [values], dtypes, test) for values in series.members]
     for maps in found:
         maps["trend"], maps["critical_p"] = significant(maps["p_value"], np.sign(maps["s"]), rule)
-    attrs |= {"method": method, "alpha": rule.alpha, "correction": correction, "time_unit": test.unit}
-    attrs |= {"period": period} if period else {"max_lag": test.max_lag} if _METHODS[method] else {}
-    return build_dataset(layout, "mann_kendall", join_maps(layout, found, described), attrs)
+    options = {"method": method, "alpha": rule.alpha, "correction": correction, "time_unit": test.unit}
+    options |= {"period": period} if period else {"max_lag": test.max_lag} if method in _CORRECTED else {}
+    return series.result("mann_kendall", found, described, options)

@@ -12,8 +12,8 @@ from xlisa.chunked.places import map_places
 from xlisa.cube.classes import NO_DATA, as_codes, class_names, flag_attrs
 from xlisa.local.moran import moran
 from xlisa.panel.layout import find_layout
-from xlisa.trends.histories import cube_of, with_cube
-from xlisa.trends.series import join_maps, require_steps
+from xlisa.trends.histories import checked_layout, cube_of, with_cube
+from xlisa.trends.series import join_maps
 from xlisa.weights.base import Weights
 
 _CLASSES = {code: name for code, name in class_names("moran").items() if code > 0}
@@ -65,8 +65,8 @@ def local_outliers(
     """
     given = dict(locals())
     del given["data"]
-    require_steps(find_layout(data, time_dim=time_dim, x_dim=x_dim, y_dim=y_dim), 2, "A history of classes")
-    layout = find_layout(cube_of(data, moran, {"benchmark": "pooled", "correction": "fdr"}, given))
+    layout = checked_layout(data, given, 2, "A history of classes")
+    layout = find_layout(cube_of(layout, moran, {"benchmark": "pooled", "correction": "fdr"}, given))
     dtypes = {"outlier_type": np.int8, **dict.fromkeys((*_COUNTS.values(), "n_valid"), np.int32)}
     found = [
         map_places(_histories, [codes], dtypes) for codes in layout.split(as_codes(layout.source.variable))

@@ -2,21 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xlisa.chunked.classify import Rule, critical_over_map
+from xlisa.chunked.runner import is_lazy, runner_for
+from xlisa.chunked.survey import Census, census_of
+from xlisa.cube.build import LONG_NAMES, build_dataset
 from xlisa.cube.classes import is_cube
 from xlisa.cube.layers import BIN_LAYERS, layer
+from xlisa.cube.notices import give_notices, step_layers
 from xlisa.errors import XlisaError, check_choice
+from xlisa.kernels.trend import gather
 from xlisa.panel.dates import dated_bands
 from xlisa.panel.layout import Array, Layout, find_layout
 from xlisa.panel.values import decode
 
 NO_DATA = -128
+_SUSPECT = ("n_infinite", "n_sentinel")
+_BATCH_BINS = 2**14
 
 
 def require_steps(layout: Layout, fewest: int, purpose: str) -> None:
@@ -27,23 +35,77 @@ def require_steps(layout: Layout, fewest: int, purpose: str) -> None:
         )
 
 
-def read_series(
-    data: xr.DataArray, name: str, purpose: str, dims: Mapping[str, Hashable | None]
-) -> tuple[Layout, list[Array], dict[str, Any]]:
-    """The axes, the values of a panel or of a cube's layer, and attributes that say which they are."""
-    if isinstance(data, xr.DataArray) and not dims["time_dim"]:
-        data = dated_bands(data)
-    layout = find_layout(data, **dims)
-    require_steps(layout, 2, purpose)
-    if is_cube(data):
-        check_choice("layer", name, [each for each in BIN_LAYERS if each != "category"])
-        title = data.coords.variables[name].attrs.get("long_name", name) if name in data.coords else name
-        return layout, layout.split(layer(data, name, purpose=purpose)), {"layer": name, "series": title}
-    if name != "z_score":
-        raise XlisaError(
-            f"layer={name!r} picks a layer of a LISA cube, and this is a plain panel. Leave it out."
+def tied(z: Array) -> Array:
+    """A cube's z-scores as float32, so that equal sums tie whatever order they were added in."""
+    return z.astype(np.float32, copy=False)
+
+
+def _totals(census: Census) -> dict[str, np.ndarray]:
+    counts = (census.infinite, census.sentinels)
+    return {name: count.sum(keepdims=True) for name, count in zip(_SUSPECT, counts, strict=True)}
+
+
+def _count_suspect(values: Array) -> dict[str, Array]:
+    runner = runner_for(values)
+    totals = runner.summary(_totals, census_of(runner, values, runner.blocking(values)))
+    counts = runner.gather([totals], [1], dict.fromkeys(_SUSPECT, np.int64))
+    return {name: count.reshape(()) for name, count in counts.items()}
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """The values of a panel, or of a cube's `layer`, for each member of the further axes."""
+
+    layout: Layout
+    members: list[Array]
+    title: str
+    layer: str | None = None
+
+    @classmethod
+    def of(cls, data: xr.DataArray, name: str, purpose: str, **dims: Hashable | None) -> Series:
+        data = data if dims["time_dim"] else dated_bands(data)
+        layout = find_layout(data, **dims)
+        require_steps(layout, 2, purpose)
+        if is_cube(data):
+            check_choice("layer", name, [each for each in BIN_LAYERS if each != "category"])
+            members = layout.split(layer(data, name, purpose=purpose))
+            title = data.coords.variables[name].attrs.get("long_name", name)
+            return cls(layout, [*map(tied, members)] if name == "z_score" else members, title, name)
+        if name != "z_score":
+            raise XlisaError(
+                f"layer={name!r} picks a layer of a LISA cube, and this is a plain panel. Leave it out."
+            )
+        return cls(layout, layout.split(decode(data)), "values" if data.name is None else str(data.name))
+
+    def result(
+        self,
+        name: str,
+        found: Sequence[Mapping[str, Array]],
+        described: Mapping[str, Any],
+        options: Mapping[str, Any],
+    ) -> xr.Dataset:
+        """The Dataset of the maps. A panel's also counts its suspect values, as a cube has done already."""
+        attrs = {**({"layer": self.layer} if self.layer else {}), "series": self.title, **options}
+        result = build_dataset(self.layout, name, join_maps(self.layout, found, described), attrs)
+        if self.layer:
+            return result
+        counts = [_count_suspect(values) for values in self.members]
+        result = result.assign_coords(
+            join_maps(self.layout, counts, {key: LONG_NAMES[key] for key in _SUSPECT})
         )
-    return layout, layout.split(decode(data)), {"series": "values" if data.name is None else str(data.name)}
+        if not is_lazy(self.members[0]):
+            give_notices(step_layers(result), {})
+        return result
+
+
+def batches(
+    values: np.ndarray, times: np.ndarray, season: np.ndarray
+) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]]:
+    """The series of a (steps, places) array as the kernels take them, few enough at once to stay in cache."""
+    order, bounds = np.argsort(season, kind="stable"), np.concatenate([[0], np.bincount(season).cumsum()])
+    width = max(_BATCH_BINS // len(values), 16)
+    for start in range(0, values.shape[1], width):
+        yield gather(values[:, start : start + width].astype(np.float64, order="C"), times, order, bounds)
 
 
 def significant(p: Array, sign: Array, rule: Rule) -> tuple[Array, Array]:
@@ -56,6 +118,8 @@ def join_maps(
     layout: Layout, members: Sequence[Mapping[str, Array]], attrs: Mapping[str, Any]
 ) -> dict[str, xr.Variable]:
     """A variable for each name in `attrs`, which gives its attributes or just its long name."""
+    if taken := [dim for dim in (*layout.extra_dims, *layout.space_dims) if dim in attrs]:
+        raise XlisaError(f"The dimension {taken[0]!r} has a name that the result needs. Rename it.")
     return {
         name: layout.join(
             [member[name] for member in members],
