@@ -12,6 +12,7 @@ from xlisa.cube.classes import is_cube
 from xlisa.errors import XlisaError, check_choice
 from xlisa.kernels.linkage import FEATURES
 from xlisa.kernels.sequences import GAP
+from xlisa.panel.layout import Layout
 from xlisa.sequences.labels import read_classes
 from xlisa.sequences.reading import sequence_family, to_symbols
 
@@ -33,13 +34,11 @@ def _symbols(name: str, sequence: Any) -> np.ndarray:
     return to_symbols(read_classes(values))
 
 
-def _in_step_with(a: xr.DataArray, b: xr.DataArray) -> xr.DataArray:
-    """`b` in the order of `a`, where both label the same steps."""
-    first, second = a.get_index(a.dims[0]), b.get_index(b.dims[0])
-    labelled = a.dims[0] in a.coords and b.dims[0] in b.coords
-    if labelled and first.is_unique and set(first) == set(second) and len(first) == len(second):
-        return b[second.get_indexer(first)]
-    return b
+def _in_step(a: xr.DataArray, b: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
+    """Two labelled sequences in order of time, or `b` in the order of `a` where they hold the same steps."""
+    first, second = (Layout(each, each.dims[0], ()).times for each in (a, b))
+    second = first if set(first) == set(second) else second
+    return a[a.get_index(a.dims[0]).get_indexer(first)], b[b.get_index(b.dims[0]).get_indexer(second)]
 
 
 def sequence_distance(a: Any, b: Any, *, metric: str = "improved") -> float:
@@ -53,7 +52,7 @@ def sequence_distance(a: Any, b: Any, *, metric: str = "improved") -> float:
     ----------
     a, b
         Class labels or codes, as a list, a text such as "HH NS LL", or one place of a cube. Steps are
-        paired by position, or by label for two DataArrays that hold the same steps.
+        paired by position; those of two labelled DataArrays, in order of time.
     metric
         "improved", or "hamming", under which every mismatch costs 1.
 
@@ -63,8 +62,10 @@ def sequence_distance(a: Any, b: Any, *, metric: str = "improved") -> float:
     1.6
     """
     costs = _COSTS[check_choice("metric", metric, _COSTS)]
-    if all(isinstance(sequence, xr.DataArray) and sequence.ndim == 1 for sequence in (a, b)):
-        b = _in_step_with(a, b)
+    if all(
+        isinstance(each, xr.DataArray) and each.ndim == 1 and each.dims[0] in each.indexes for each in (a, b)
+    ):
+        a, b = _in_step(a, b)
     first, second = _symbols("a", a), _symbols("b", b)
     if len(first) != len(second):
         raise XlisaError(
