@@ -133,7 +133,7 @@ def analyse(
         raise XlisaError(
             "This is a LISA cube of classes, not a panel of values. Analyse its layer `observed`."
         )
-    if isinstance(panel, xr.DataArray) and dims["time_dim"] is None:
+    if dims["time_dim"] is None:
         panel = dated_bands(panel)
     layout, values = find_layout(panel, **dims), decode(panel)
     if taken := [

@@ -15,6 +15,7 @@ import xarray as xr
 from xlisa.global_stats.analysis import analyse
 from xlisa.global_stats.moran import MORAN
 from xlisa.global_stats.statistic import Shape, Statistic, Sums, net
+from xlisa.weights.base import Weights
 
 
 def _all_products(shape: Shape) -> np.ndarray:
@@ -56,7 +57,7 @@ G = Statistic(
 def global_g(
     panel: xr.DataArray,
     *,
-    weights: object = "queen",
+    weights: Weights | str = "queen",
     inference: str = "auto",
     permutations: int | None = None,
     alternative: str = "two-sided",

@@ -9,6 +9,7 @@ import xarray as xr
 
 from xlisa.global_stats.analysis import analyse
 from xlisa.global_stats.statistic import Shape, Statistic, Sums, net
+from xlisa.weights.base import Weights
 
 
 def _expected(sums: Sums, shape: Shape) -> np.ndarray:
@@ -39,7 +40,7 @@ MORAN = Statistic("global_moran", "global Moran's I", _expected, _deviation, _ra
 def global_moran(
     panel: xr.DataArray,
     *,
-    weights: object = "queen",
+    weights: Weights | str = "queen",
     inference: str = "auto",
     permutations: int | None = None,
     alternative: str = "two-sided",
