@@ -1,0 +1,116 @@
+"""The public methods as one table, and a way to compare their results, whatever their kind."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import xlisa
+from tests.support import grid
+
+DRAWS = {"permutations": 199, "seed": 0}
+LOCAL = {
+    "moran": partial(xlisa.moran, **DRAWS),
+    "geary": partial(xlisa.geary, **DRAWS),
+    "getis_ord": partial(xlisa.getis_ord, **DRAWS),
+    "losh": xlisa.losh,
+    "bivariate_moran": partial(xlisa.bivariate_moran, other=1, **DRAWS),
+    "differential_moran": partial(xlisa.differential_moran, **DRAWS),
+    "compare_benchmarks": partial(xlisa.compare_benchmarks, benchmarks=("first", "previous"), **DRAWS),
+}
+GLOBAL = {
+    "global_moran": partial(xlisa.global_moran, permutations=19, seed=0),
+    "global_geary": partial(xlisa.global_geary, permutations=0),
+    "global_g": partial(xlisa.global_g, permutations=0),
+    "correlogram": partial(xlisa.correlogram, radii=["1 cells", "2 cells"], permutations=0),
+}
+TRENDS = {
+    "mann_kendall": xlisa.mann_kendall,
+    "hamed_rao": partial(xlisa.mann_kendall, method="hamed_rao"),
+    "change_points": xlisa.change_points,
+}
+HISTORIES = {
+    "emerging_hotspots": xlisa.emerging_hotspots,
+    "local_outliers": partial(xlisa.local_outliers, correction="none", **DRAWS),
+}
+OF_PANELS = LOCAL | GLOBAL | TRENDS | HISTORIES
+
+OF_SEQUENCES = {
+    "sequence_types": xlisa.sequence_types,
+    "transitions": xlisa.transitions,
+    "frequent_patterns": xlisa.frequent_patterns,
+    "cluster_sequences": partial(xlisa.cluster_sequences, n_clusters=3),
+    "recut": lambda cube, **options: xlisa.recut(
+        xlisa.cluster_sequences(cube), **{"n_clusters": 2, **options}
+    ),
+}
+OF_CUBES = OF_SEQUENCES | {
+    "trajectory": lambda cube: xlisa.trajectory(
+        cube, **{dim: 3 for dim in cube.dims if cube.sizes[dim] in (7, 8)}
+    ),
+    "anchor": partial(xlisa.anchor, benchmark="first"),
+    "reclassify": partial(xlisa.reclassify, alpha=0.2),
+    "summary": xlisa.summary,
+    "to_dataset": xlisa.to_dataset,
+    "confidence_bins": xlisa.confidence_bins,
+    "cube_trend": xlisa.mann_kendall,
+    "cube_change": xlisa.change_points,
+    "cube_emerging": xlisa.emerging_hotspots,
+    "cube_outliers": xlisa.local_outliers,
+}
+METHODS = OF_PANELS | OF_CUBES
+
+
+def each(methods, but=()):
+    return pytest.mark.parametrize("name", [name for name in methods if name not in but])
+
+
+def make_panel(seed=0):
+    """Ten steps of 7 x 8 whole numbers from 0 to 255, with a growing hot corner and a steady cold one."""
+    values = np.random.default_rng(seed).normal(120, 20, (10, 7, 8))
+    values[:, :3, :3] += np.linspace(0, 60, 10)[:, None, None]
+    values[:, -3:, -3:] -= 35
+    return grid(values.round().clip(0, 255))
+
+
+def source(name, panel=None):
+    """What the method takes: the panel, or a cube of it."""
+    panel = make_panel() if panel is None else panel
+    if name in OF_PANELS:
+        return panel
+    return LOCAL["getis_ord" if name in ("confidence_bins", "cube_emerging") else "moran"](panel)
+
+
+def lazy(data):
+    """The panel or cube in uneven chunks, along whichever dimensions are long."""
+    return data.chunk({dim: 6 for dim in data.dims if data.sizes[dim] != 8})
+
+
+ENGINES = pytest.mark.parametrize("engine", [lambda data: data, lazy], ids=["numpy", "dask"])
+
+
+def flat(result):
+    """Any result as a computed Dataset, with its layers as variables."""
+    if isinstance(result, pd.DataFrame):
+        return result.to_xarray()
+    dataset = result.to_dataset() if isinstance(result, xr.DataArray) else result
+    return dataset.reset_coords().compute(scheduler="synchronous")
+
+
+def run(name, data, **options):
+    return flat(METHODS[name](data, **options))
+
+
+def assert_same(found, expected, *, only=None, but=(), rtol=0, atol=0):
+    """Each variable holds the same values at the same coordinates."""
+    names = [name for name in expected.data_vars if name not in but and (only is None or name in only)]
+    assert names
+    found = found.sel({dim: expected[dim] for dim in expected.indexes})
+    for name in names:
+        ours, theirs = found[name].transpose(*expected[name].dims).values, expected[name].values
+        if theirs.dtype.kind == "f":
+            np.testing.assert_allclose(ours, theirs, rtol=rtol, atol=atol, err_msg=name)
+        else:
+            np.testing.assert_array_equal(ours, theirs, err_msg=name)
