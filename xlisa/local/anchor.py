@@ -14,7 +14,7 @@ from xlisa.chunked.runner import is_lazy
 from xlisa.cube.build import labelled
 from xlisa.cube.classes import family_of
 from xlisa.cube.layers import LAYERS, layer
-from xlisa.errors import XlisaError, check_choice, warn
+from xlisa.errors import XlisaError, check_choice, check_integer, warn
 from xlisa.local.analysis import Analysis
 from xlisa.local.bivariate import bivariate_moran
 from xlisa.local.differential import differential_moran, moran_of_changes
@@ -22,7 +22,7 @@ from xlisa.local.geary import geary
 from xlisa.local.getis_ord import getis_ord
 from xlisa.local.losh import losh
 from xlisa.local.moran import moran
-from xlisa.local.options import Options, resolve_seed
+from xlisa.local.options import Options, recorded, resolve_seed
 from xlisa.local.reclassify import is_subset
 from xlisa.panel.layout import find_layout
 from xlisa.panel.values import EXACT
@@ -35,15 +35,12 @@ STATISTICS: dict[str, Callable[..., xr.DataArray]] = {
 
 
 def _stored_options(cube: xr.DataArray, function: Callable[..., Any]) -> dict[str, Any]:
-    options: dict[str, Any] = {}
-    for name in inspect.signature(function).parameters:
-        value = cube.attrs.get(name)
-        if name.endswith("_dim"):
-            options[name] = value if value in cube.dims else None
-        elif value is not None:
-            options[name] = bool(value) if name in ("star", "row_standardize") else value
-    if "weights" not in options:
-        raise XlisaError("This cube has lost the attributes that hold its options. Analyse the panel again.")
+    names = inspect.signature(function).parameters.keys() - {"panel", "benchmark"}
+    dims = {name: str(cube.attrs.get(name)) for name in names if name.endswith("_dim")}
+    options = recorded(cube, sorted(names - dims.keys()))
+    for name in options.keys() & {"star", "row_standardize"}:
+        options[name] = bool(check_integer(name, options[name], low=0, high=1))
+    options |= {name: dim if dim in cube.dims else None for name, dim in dims.items()}
     return options | {"weights": Weights.from_json(options["weights"])}
 
 
@@ -64,14 +61,17 @@ def anchor(cube: xr.DataArray, benchmark: Benchmark) -> xr.DataArray:
         )
     panel = xr.DataArray(observed, layout.coords(without=(*LAYERS, "benchmark")))
     panel.name = cube.attrs.get("variable")
-    panel.attrs[EXACT] = cube.attrs.get("precision") == "float64"
+    precision = check_choice("precision", recorded(cube, ["precision"])["precision"], ("float32", "float64"))
+    panel.attrs[EXACT] = precision == "float64"
     if name != "differential_moran":
         return STATISTICS[name](panel, **options)
     analysis = Analysis(panel, Options.among(options))
-    steps = skip = int(options["steps"])
+    steps = skip = check_integer("steps", options["steps"], low=1)
     if is_subset(layout) and "n_bins" in cube.coords:
         # A subset may have lost the blank steps at the start.
         skip = int(np.argmax(np.asarray(layout.split(cube.coords.variables["n_bins"], "steps")[0]) > 0))
+    if skip >= layout.shape[0]:
+        raise XlisaError(f"This cube has no step with a change over steps={steps}. Analyse the panel again.")
     return moran_of_changes(analysis, analysis.values, steps, skip)
 
 

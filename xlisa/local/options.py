@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import secrets
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import xarray as xr
@@ -25,6 +25,16 @@ def resolve_seed(seed: object, permutations: int = 1) -> int:
     if seed is None:
         return secrets.randbelow(2**31) if permutations else 0
     return check_integer("seed", seed, low=0, high=2**63 - 1)
+
+
+def recorded(cube: xr.DataArray, names: Iterable[str]) -> dict[str, Any]:
+    """The options that a cube was made with. A default in place of a lost one would be another analysis."""
+    options = {name: cube.attrs.get(name) for name in names}
+    if lost := [name for name, value in options.items() if value is None]:
+        raise XlisaError(
+            f"This cube has lost the attributes that hold its options {lost}. Analyse the panel again."
+        )
+    return options
 
 
 @dataclasses.dataclass

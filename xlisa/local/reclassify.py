@@ -14,6 +14,7 @@ from xlisa.cube.classes import NO_DATA, as_codes, family_of
 from xlisa.cube.layers import BIN_LAYERS, LAYERS, layer
 from xlisa.cube.notices import give_notices
 from xlisa.errors import warn
+from xlisa.local.options import recorded
 from xlisa.panel.layout import Layout, find_layout
 
 
@@ -43,6 +44,7 @@ def reclassify(
     given = {"alpha": alpha, "correction": correction, "correction_scope": correction_scope}
     attrs: dict[Any, Any] = cube.attrs | {name: value for name, value in given.items() if value is not None}
     layers = {name: layer(cube, name, purpose="reclassify") for name in ("p_value", "category")}
+    permutations = recorded(cube, ["permutations", *given])["permutations"]
     rule = Rule(attrs["alpha"], attrs["correction"], attrs["correction_scope"])
     attrs["alpha"] = rule.alpha
     if rule.correction != "none" and is_subset(layout):
@@ -54,9 +56,7 @@ def reclassify(
     layers = {name: variable for name, variable in held.items() if name in BIN_LAYERS} | layers
     members = []
     for arrays in zip(*map(layout.split, layers.values()), strict=True):
-        members.append(
-            classify(dict(zip(layers, arrays, strict=True)), rule, discrete=attrs["permutations"] > 0)
-        )
+        members.append(classify(dict(zip(layers, arrays, strict=True)), rule, discrete=permutations > 0))
     classes, bins, found = zip(*members, strict=True)
     renewed = {
         name: layout.join([each[name] for each in bins], attrs=dict(held[name].attrs)) for name in layers
