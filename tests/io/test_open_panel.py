@@ -1,12 +1,15 @@
 import pickle
+import warnings
 
 import fsspec
+import netCDF4
 import numpy as np
 import pandas as pd
 import pytest
 import rasterio
 import rioxarray
 import xarray as xr
+import zarr
 from rasterio.transform import from_origin
 
 from tests.services import s3_server
@@ -104,6 +107,30 @@ def test_a_store_keeps_its_values_and_crs(tmp_path, form):
     assert open_panel(source, variable="value", chunks={"x": 2}).chunksizes["x"] == (2, 2, 1)
     with pytest.raises(XlisaError, match=r"'other'.* with variable="):
         open_panel(source)
+
+
+@pytest.mark.parametrize("ending", ["nc", "zarr"])
+@pytest.mark.parametrize(
+    ("dtype", "nodata", "attrs"),
+    [
+        ("f4", -3.4e38, {"missing_value": -3.4e38}),
+        ("f4", -999.9, {"missing_value": -999.9}),
+        ("i2", -99, {"nodatavals": -99}),
+        ("i2", -99, {"nodatavals": -99, "scale_factor": 0.5}),
+    ],
+)
+def test_declared_nodata_is_masked_whatever_its_type(tmp_path, ending, dtype, nodata, attrs):
+    path, values = tmp_path / f"a.{ending}", np.array([[nodata, 2], [4, 6]], dtype)
+    # xarray would put the attributes in the values' type.
+    if ending == "nc":
+        xr.DataArray(values, dims=("y", "x"), name="v").to_netcdf(path, encoding={"v": {"_FillValue": None}})
+        with netCDF4.Dataset(path, "r+") as file, warnings.catch_warnings(action="ignore"):
+            file["v"].setncatts(attrs)
+    else:
+        zarr.open_group(path).create_array("v", data=values, dimension_names=("y", "x"), attributes=attrs)
+    panel = open_panel(path)
+    np.testing.assert_array_equal(panel, np.array([[np.nan, 2], [4, 6]]) * attrs.get("scale_factor", 1))
+    assert attrs.keys().isdisjoint(panel.attrs)
 
 
 def test_netcdf_files_join_on_their_own_calendar(tmp_path):

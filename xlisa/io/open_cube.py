@@ -8,17 +8,18 @@ from typing import Any
 
 import xarray as xr
 
-from xlisa.errors import XlisaError, require
+from xlisa.errors import XlisaError
 from xlisa.io.sources import Source, reading
 from xlisa.io.store import geotiff, zarr_format
-from xlisa.io.store.encoding import DECODING, from_stored
+from xlisa.io.store.decoding import decoded, from_stored, in_chunks
+from xlisa.io.store.netcdf import open_netcdf
 from xlisa.io.store.origins import remember
 
 
 def _read(source: Source, chunks: Any) -> xr.Dataset:
     # A store that is absent may be unfinished, which Zarr's reader can tell.
     if not source.fs.isfile(source.path):
-        return zarr_format.read(source, chunks)
+        return in_chunks(zarr_format.read(source), chunks)
     kind, chunks = source.kind, chunks if source.is_local else None
     if kind not in ("netcdf", "geotiff"):
         raise XlisaError(
@@ -27,11 +28,9 @@ def _read(source: Source, chunks: Any) -> xr.Dataset:
         )
     with source.local_copy() as path:
         if kind == "geotiff":
-            return geotiff.read(path, chunks)
-        require("netCDF4", extra="netcdf", purpose="Opening a netCDF file")
-        chunks = {} if chunks == "auto" else chunks
-        with xr.open_dataset(path, engine="netcdf4", chunks=chunks, **DECODING) as stored:
-            return stored.load() if chunks is None else stored
+            return in_chunks(geotiff.read(path, lazy=chunks is not None), chunks)
+        with open_netcdf(path) as raw:
+            return in_chunks(decoded(raw), chunks)
 
 
 def read_result(source: Source, chunks: Any = "auto") -> Any:

@@ -17,7 +17,6 @@ from xlisa.io.rasters.datasets import open_dataset, read_variable
 from xlisa.io.rasters.geotiff import read_geotiff
 from xlisa.io.rasters.stack import stack
 from xlisa.io.sources import RASTERS, Source, find_sources, reading
-from xlisa.io.store.encoding import with_shapes
 from xlisa.io.store.origins import remember
 from xlisa.io.tables.cells import holds_cells, panel_of_cells
 from xlisa.io.tables.stamps import StampReader
@@ -97,13 +96,13 @@ def _read(source: Source, variable: str | None, relabel: bool) -> xr.DataArray:
         if "xlisa_format" in array.attrs:
             return _saved_layer(source, variable)
         return _name_bands(array, source, variable, relabel)
-    dataset = open_dataset(source, decode_times=not relabel)
+    dataset = open_dataset(source)
     if any(
         "xlisa_format" in attrs for attrs in (dataset.attrs, *(v.attrs for v in dataset.variables.values()))
     ):
         dataset.close()
         return _saved_layer(source, variable)
-    return dated_bands(read_variable(with_shapes(dataset), variable, source))
+    return dated_bands(read_variable(dataset, variable, source, decode_times=not relabel))
 
 
 def _name_bands(array: xr.DataArray, source: Source, variable: str | None, relabel: bool) -> xr.DataArray:

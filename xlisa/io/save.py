@@ -62,13 +62,17 @@ def save(
     dataset = to_stored(result, layers)
     check_target(location, kind_of(dataset.attrs) or "result", overwrite=overwrite, resume=resume)
     refuse_own_input(dataset, location)
+    if location.suffix in (".zarr", ".nc"):
+        for name in (*dataset.variables, *dataset.dims):
+            if not isinstance(name, str) or "/" in name:
+                raise XlisaError(f"A name in {location} must be text without a slash. Rename {name!r}.")
     unseen = any(hasattr(layer, "dask") for layer in step_layers(dataset).values())
     attrs = dataset["lisa"].attrs if "lisa" in dataset else dataset.attrs
     remedy = "Any earlier result is unharmed. Remove the cause and save again"
     if location.suffix == ".zarr":
         with reported(f"Writing {location}", f"{remedy}; resume=True (--resume) keeps the finished parts."):
             zarr_format.write(dataset, location, overwrite=overwrite, resume=resume)
-            dataset = zarr_format.read(location, "auto") if unseen else dataset
+            dataset = zarr_format.read(location) if unseen else dataset
     else:
         if location.suffix in (".tif", ".tiff"):
             dataset = geotiff.select(dataset, chosen=layers is not None)

@@ -81,7 +81,7 @@ def test_the_sources_encoding_and_attributes_do_not_get_in_the_way(panel, tmp_pa
     encoding = {"value": {"dtype": "int16", "scale_factor": 0.01, "_FillValue": -32768, "chunks": (3, 4, 5)}}
     panel.assign_attrs(history={"a": [1]}).to_zarr(tmp_path / "source.zarr", zarr_format=2, encoding=encoding)
     source = xr.open_zarr(tmp_path / "source.zarr")["value"][1:, 1:, 2:]
-    source.x.attrs |= {"notes": {"a": None}, "flag": True}
+    source.x.attrs |= {"notes": {"a": None}, "flag": True, "id": 2**100, "size": np.array(3)}
     with small_blocks(40):
         cube = source.stlisa.moran(permutations=999, alternative="directed", seed=0)
         cube.stlisa.save(tmp_path / f"cube.{ending}")
@@ -133,6 +133,7 @@ RESULTS = {
     "emerging": lambda panel: panel.stlisa.emerging_hotspots(),
     "confidence": lambda panel: panel.stlisa.getis_ord(seed=0).stlisa.confidence_bins(),
     "compared": lambda panel: panel.stlisa.compare_benchmarks(seed=0),
+    "transitions": lambda panel: panel.stlisa.moran(seed=0).stlisa.transitions(),
     "global": lambda panel: panel.stlisa.global_moran(seed=0),
 }
 
@@ -246,3 +247,67 @@ def test_a_netcdf_file_with_text_can_be_opened_again_and_again(places, tmp_path)
         ]
         np.testing.assert_array_equal(held[-2].observed, held[-1])
         xlisa.open_cube(tmp_path / "cube.nc", chunks=None)
+
+
+def test_layers_that_another_program_packed_are_unpacked(cube, tmp_path):
+    encoding = {
+        "p_value": {"dtype": "int16", "scale_factor": 0.001, "_FillValue": -1},
+        "z_score": {"_FillValue": -9999.0},
+    }
+    cube.to_netcdf(tmp_path / "cube.nc", encoding=encoding)
+    back = xlisa.open_cube(tmp_path / "cube.nc")
+    np.testing.assert_array_equal(back.p_value.astype("f4"), cube.p_value)
+    np.testing.assert_array_equal(back.z_score, cube.z_score)
+
+
+DAYS = pd.date_range("2000-01-01", periods=3)
+LABELS = {
+    "periods": (DAYS.to_period(), DAYS),
+    "dates": (DAYS.date, DAYS),
+    "zoned": (DAYS.tz_localize("Etc/GMT-2"), DAYS - pd.Timedelta(hours=2)),
+    "categories": (pd.CategoricalIndex(["wet", "dry", "cold"]), ["wet", "dry", "cold"]),
+    "durations": (DAYS - DAYS[0], DAYS - DAYS[0]),
+    "no dates": (xr.Variable("time", [0, 1, 2], {"units": "years since 1850"}), [0, 1, 2]),
+}
+
+
+@pytest.mark.parametrize("name", LABELS)
+def test_every_kind_of_time_label_is_saved(tmp_path, name):
+    given, expected = LABELS[name]
+    cube = noise(3, 4, 5).assign_coords(time=given).stlisa.moran(seed=0)
+    for ending in ("zarr", "nc", "tif"):
+        cube.stlisa.save(tmp_path / f"cube.{ending}")
+        assert list(xlisa.open_cube(tmp_path / f"cube.{ending}").get_index("time")) == list(expected)
+    cube.stlisa.save(tmp_path / "cube.gpkg")
+    assert gpd.read_file(tmp_path / "cube.gpkg").time.nunique() == 3
+
+
+@pytest.mark.parametrize("ending", ["zarr", "nc", "tif"])
+def test_a_plain_panel_of_any_type_comes_back(tmp_path, ending):
+    values = noise(3, 4, 5)
+    layer = values.stlisa.moran(seed=0).z_score
+    for number, panel in enumerate([values > 0, values.astype("f2"), values.astype(">f4").rename(1), layer]):
+        panel.stlisa.save(tmp_path / f"panel{number}.{ending}")
+        np.testing.assert_array_equal(xlisa.open_panel(tmp_path / f"panel{number}.{ending}"), panel)
+
+
+def test_what_a_store_cannot_hold_is_refused(tmp_path):
+    for result, message in ((noise(3, 4).rename("mm/day"), "slash"), (xr.Dataset(), "nothing to save")):
+        with pytest.raises(xlisa.XlisaError, match=message):
+            result.stlisa.save(tmp_path / "a.zarr")
+    assert not list(tmp_path.iterdir())
+
+
+def test_transitions_make_a_table(cube, tmp_path):
+    result = cube.stlisa.transitions()
+    for overwrite in (False, True):
+        result.stlisa.save(tmp_path / "moves.csv", overwrite=overwrite)
+    np.testing.assert_array_equal(pd.read_csv(tmp_path / "moves.csv").counts, result.counts.values.ravel())
+
+
+@pytest.mark.parametrize("ending", ["zarr", "nc", "tif"])
+def test_chunks_apply_to_every_format(ending):
+    assert set(xlisa.open_cube(FORMAT_1 / f"cube.{ending}", chunks={"x": 1}).chunksizes["x"]) == {1}
+    for chunks in ({"z": 1}, "large"):
+        with pytest.raises(xlisa.XlisaError, match=r"chunks=.* cannot be used"):
+            xlisa.open_cube(FORMAT_1 / f"cube.{ending}", chunks=chunks)

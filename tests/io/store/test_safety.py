@@ -92,6 +92,7 @@ def test_what_is_not_a_result_is_never_replaced(panel, tmp_path):
     panel.to_netcdf(tmp_path / "input.nc")
     panel.rio.to_raster(tmp_path / "input.tif")
     panel.to_dataframe().to_csv(tmp_path / "input.csv")
+    panel.rename("cluster").to_dataframe().to_csv(tmp_path / "survey.csv")
     panel.stlisa.save(tmp_path / "binned.zarr")
     cube.stlisa.save(tmp_path / "mixed.zarr")
     for folder in ("mixed.zarr", "thesis.zarr", "folder.nc", "new.zarr.partial"):
@@ -114,6 +115,12 @@ def test_a_result_does_not_replace_the_store_that_it_reads(panel, tmp_path, endi
     ):
         with pytest.raises(FileExistsError, match="input"):
             result.stlisa.save(target, overwrite=True)
+
+
+def test_a_panel_does_not_replace_the_store_that_it_reads(panel, tmp_path):
+    panel.stlisa.save(tmp_path / "panel.zarr")
+    with pytest.raises(FileExistsError, match="is the input"):
+        (2 * xlisa.open_panel(tmp_path / "panel.zarr")).stlisa.save(tmp_path / "panel.zarr", overwrite=True)
 
 
 @pytest.mark.parametrize("options", [{}, {"benchmark": "pooled", "correction": "fdr", "alpha": 0.9}])

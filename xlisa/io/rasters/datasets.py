@@ -4,31 +4,33 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Hashable
-from typing import Any
 
 import numpy as np
 import xarray as xr
 from dask.base import tokenize
 
-from xlisa.errors import XlisaError, require
+from xlisa.errors import XlisaError
 from xlisa.io.rasters.chunks import auto_chunks
 from xlisa.io.sources import Source, reading
+from xlisa.io.store.encoding import with_shapes
+from xlisa.io.store.netcdf import open_netcdf
 from xlisa.io.store.zarr_access import open_zarr
-from xlisa.panel.values import EXACT
+from xlisa.panel.values import DECODED_KEYS, EXACT, decode, precision
 
 
-def open_dataset(source: Source, *, decode_times: bool) -> xr.Dataset:
-    """The file's variables, of which no values are read yet."""
-    decoding: dict[str, Any] = {"decode_times": decode_times, "decode_timedelta": False}
-    with reading(source), warnings.catch_warnings():
-        # These tell of decoding that went right: several fill values, or dates that need cftime.
-        warnings.simplefilter("ignore", xr.SerializationWarning)
-        warnings.filterwarnings("ignore", "numpy.ndarray size")
+def open_dataset(source: Source) -> xr.Dataset:
+    """The file's variables, undecoded, of which only the indexes are read yet."""
+    with reading(source):
+        if source.kind == "zarr":
+            return open_zarr(source)
+        return open_netcdf(source.local_path())
+
+
+def _decoded(raw: xr.Dataset, source: Source, decode_times: bool) -> xr.Dataset:
+    # The warnings tell of decoding that went right: several fill values, or dates that need cftime.
+    with reading(source), warnings.catch_warnings(action="ignore", category=xr.SerializationWarning):
         try:
-            if source.kind == "zarr":
-                return open_zarr(source, **decoding)
-            require("netCDF4", extra="netcdf", purpose="Reading netCDF")
-            return xr.open_dataset(source.local_path(), engine="netcdf4", cache=False, **decoding)
+            return with_shapes(xr.decode_cf(raw, decode_times=decode_times, decode_timedelta=False))
         except ValueError as error:
             if "unable to decode time" not in str(error):
                 raise
@@ -57,13 +59,15 @@ def _choose(dataset: xr.Dataset, variable: Hashable | None, source: Source) -> H
     return names[0]
 
 
-def read_variable(dataset: xr.Dataset, variable: Hashable | None, source: Source) -> xr.DataArray:
-    """One variable, with its CRS and with its coordinates in memory."""
+def read_variable(
+    raw: xr.Dataset, variable: Hashable | None, source: Source, *, decode_times: bool
+) -> xr.DataArray:
+    """One variable, masked and unpacked, with its CRS and with its coordinates in memory."""
+    dataset = _decoded(raw, source, decode_times)
     name = _choose(dataset, variable, source)
     array = dataset[name].copy(deep=False)
     if array.size == 0:
         raise XlisaError(f"{name!r} in {source} is empty: its sizes are {dict(array.sizes)}.")
-    encoding = array.encoding
     mapping = str(array.attrs.pop("grid_mapping", "spatial_ref")).partition(":")[0]
     array.encoding = {}
     with reading(source):
@@ -73,8 +77,14 @@ def read_variable(dataset: xr.Dataset, variable: Hashable | None, source: Source
         for coordinate in array.coords.variables.values():
             coordinate.load()
         token = tokenize(source.token, name)
-    whole = np.dtype(encoding.get("dtype", float)).kind in "iu"
-    if whole and array.dtype == np.float32 and not {"scale_factor", "add_offset"} & set(encoding):
+    stored = raw.variables[name]
+    chunks = auto_chunks(array, stored.encoding.get("preferred_chunks", {}))
+    if stored.attrs.keys().isdisjoint(DECODED_KEYS):
+        return array.copy(deep=False, data=array.variable.chunk(chunks, name=f"open-{token}").data)
+    # xarray would miss a nodata value that is declared in another type than the values', or as nodatavals.
+    packed = xr.DataArray(stored.chunk(chunks, name=f"open-raw-{token}"))
+    array = array.copy(deep=False, data=decode(packed).data)
+    array.attrs = {key: value for key, value in array.attrs.items() if key not in DECODED_KEYS}
+    if array.dtype == np.float32 and precision(packed) == "float64":
         array.attrs[EXACT] = 1
-    chunks = auto_chunks(array, encoding.get("preferred_chunks", {}))
-    return array.copy(deep=False, data=array.variable.chunk(chunks, name=f"open-{token}").data)
+    return array

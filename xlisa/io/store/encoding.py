@@ -1,4 +1,4 @@
-"""The Dataset that is stored for a result, and the result that a stored Dataset holds."""
+"""The Dataset that is stored for a result."""
 
 from __future__ import annotations
 
@@ -18,18 +18,12 @@ from xlisa.panel.layout import Layout, find_layout
 
 PANEL = "xlisa_panel"
 """Marks a store of plain values, such as binned events, as written here."""
-_GEOMETRY, _WKB, _ORDER = "xlisa_geometry", "xlisa_wkb", "xlisa_variables"
+ORDER = "xlisa_variables"
+_GEOMETRY, _WKB = "xlisa_geometry", "xlisa_wkb"
 
 
 class NotAResultError(XlisaError):
     """A file that holds something other than a result."""
-
-
-# Only what was a duration when it was saved comes back as one, not any number with a unit of time.
-DECODING: dict[str, Any] = {
-    "mask_and_scale": False,
-    "decode_timedelta": xr.coders.CFTimedeltaCoder(decode_via_units=False),
-}
 
 
 def kind_of(attrs: Mapping[Any, Any]) -> str | None:
@@ -40,7 +34,10 @@ def kind_of(attrs: Mapping[Any, Any]) -> str | None:
 def layout_of(dataset: xr.Dataset) -> Layout:
     """The axes of the first variable, which is the one to map."""
     first = next(iter(dataset.data_vars.values()))
-    return find_layout(first.assign_attrs(dataset.attrs | first.attrs))
+    first = first.assign_attrs(dataset.attrs | first.attrs)
+    if dataset.attrs.get("xlisa_result") in ("transitions", "correlogram"):
+        return Layout(first, None, ())
+    return find_layout(first)
 
 
 def jsonable(value: Any) -> Any:
@@ -48,26 +45,29 @@ def jsonable(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
 
 
+def _plain_value(value: Any) -> Any:
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool | np.bool_):
+        return int(value)
+    items = value if isinstance(value, np.ndarray | list | tuple) else [value]
+    numeric = len(items) and all(isinstance(item, int | float | np.number) for item in items)
+    # An integer beyond 64 bits makes an array of objects.
+    if isinstance(value, str) or (numeric and np.asarray(items).dtype.kind != "O"):
+        return value
+    return json.dumps(value, default=jsonable)
+
+
 def _plain(attrs: Mapping[Any, Any]) -> dict[str, Any]:
     """Attributes that every format can hold."""
-    plain: dict[str, Any] = {}
-    for key, value in attrs.items():
-        if isinstance(value, bool | np.bool_):
-            value = int(value)
-        elif not isinstance(value, str | int | float | np.number):
-            flat = isinstance(value, np.ndarray | list | tuple) and all(
-                isinstance(v, int | float | np.number) for v in value
-            )
-            value = value if flat and len(value) else json.dumps(value, default=jsonable)
-        plain[str(key)] = value
-    return plain
+    return {str(key): _plain_value(value) for key, value in attrs.items()}
 
 
 def _chosen(dataset: xr.Dataset, layers: Iterable[str] | str, fixed: set[str]) -> xr.Dataset:
     held = [
         str(name) for name in (*dataset.data_vars, *(name for name in BIN_LAYERS if name in dataset.coords))
     ]
-    layers = [layers] if isinstance(layers, str) else list(layers)
+    layers = list(layers) if isinstance(layers, Iterable) and not isinstance(layers, str) else [str(layers)]
     if unknown := [name for name in layers if name not in held]:
         raise XlisaError(f"layers={unknown} are not in this result. Choose from {held}.")
     if not fixed and not set(layers) & set(dataset.data_vars):
@@ -77,7 +77,7 @@ def _chosen(dataset: xr.Dataset, layers: Iterable[str] | str, fixed: set[str]) -
 
 def to_stored(result: xr.DataArray | xr.Dataset, layers: Iterable[str] | str | None = None) -> xr.Dataset:
     """The result as a Dataset of plain variables, with none of its source's encoding."""
-    if isinstance(result, xr.Dataset):
+    if isinstance(result, xr.Dataset) and result.data_vars:
         dataset = result.copy()
         dataset.attrs = {"xlisa_format": FORMAT, **result.attrs}
     elif is_cube(result):
@@ -88,22 +88,25 @@ def to_stored(result: xr.DataArray | xr.Dataset, layers: Iterable[str] | str | N
     elif isinstance(result, xr.DataArray) and "xlisa_result" in result.attrs and result.name is not None:
         dataset = result.to_dataset().assign_attrs(xlisa_format=FORMAT, xlisa_result="array").copy()
     elif isinstance(result, xr.DataArray):
-        name = "value" if result.name is None else result.name
-        dataset = (
-            result.drop_vars([name], errors="ignore").to_dataset(name=name).assign_attrs({PANEL: 1}).copy()
-        )
+        name = "value" if result.name is None or result.name in result.dims else str(result.name)
+        # Not every format holds booleans, half precision or the other byte order.
+        dtype = {"?": "u1", "e": "f4"}.get(result.dtype.char, result.dtype)
+        values = result.drop_vars([name], errors="ignore")
+        if dtype != result.dtype or not result.dtype.isnative:
+            values = values.copy(deep=False, data=values.data.astype(np.dtype(dtype).newbyteorder("=")))
+        dataset = values.to_dataset(name=name).assign_attrs({PANEL: 1}).copy()
     else:
         raise XlisaError(
-            f"A {type(result).__name__} cannot be saved here. Give a cube or a result's Dataset."
+            f"This {type(result).__name__} holds nothing to save. Give a cube or a result's Dataset."
         )
     if layers is not None:
         dataset = _chosen(dataset, layers, {"lisa"} if dataset.attrs.get("xlisa_result") == "cube" else set())
     if len(dataset.data_vars) > 1:
         # Zarr lists variables by name, and the first is the one to map.
-        dataset.attrs[_ORDER] = " ".join(map(str, dataset.data_vars))
+        dataset.attrs[ORDER] = " ".join(map(str, dataset.data_vars))
     if levelled := [name for name in dataset.dims if isinstance(dataset.indexes.get(name), pd.MultiIndex)]:
         dataset = dataset.reset_index(levelled)
-    dataset = _without_shapes(dataset)
+    dataset = _plain_labels(_without_shapes(dataset))
     for variable in dataset.variables.values():
         mapping = variable.encoding.get("grid_mapping")
         variable.attrs = _plain(variable.attrs | ({"grid_mapping": mapping} if mapping else {}))
@@ -112,6 +115,26 @@ def to_stored(result: xr.DataArray | xr.Dataset, layers: Iterable[str] | str | N
     dataset = dataset.assign_coords({name: v for name, v in texts.items() if name in dataset.coords})
     dataset.attrs = _plain(dataset.attrs)
     return dataset.assign({name: v for name, v in texts.items() if name not in dataset.coords})
+
+
+def _plain_labels(dataset: xr.Dataset) -> xr.Dataset:
+    """Labels of pandas's own types as dates, or else as the numbers or the text that they stand for."""
+    plain = {}
+    for name, variable in dataset.coords.variables.items():
+        index = dataset.indexes.get(name) if variable.dims == (name,) else None
+        if index is None or index.inferred_type == "string":
+            continue
+        if isinstance(index.dtype, np.dtype) and index.inferred_type != "date":
+            continue
+        if isinstance(index, pd.PeriodIndex):
+            index = index.to_timestamp()
+        elif index.inferred_type in ("date", "datetime64"):
+            index = pd.to_datetime(index, utc=True).tz_localize(None)
+        labels = np.asarray(index)
+        if labels.dtype.kind == "O":
+            labels = labels.astype(str)
+        plain[name] = xr.Variable([name], labels, variable.attrs)
+    return dataset.assign_coords(plain)
 
 
 def _without_shapes(dataset: xr.Dataset) -> xr.Dataset:
@@ -156,56 +179,3 @@ def with_shapes(dataset: xr.Dataset) -> xr.Dataset:
         require("xvec", extra="vector", purpose="Opening a result on places")
         dataset = dataset.xvec.set_geom_indexes(name, crs=attrs.get("crs"))
     return dataset
-
-
-def from_stored(dataset: xr.Dataset, source: str) -> xr.DataArray | xr.Dataset:
-    """The result in a Dataset that was opened without masking."""
-    marked = [item for item in (dataset, *dataset.data_vars.values()) if "xlisa_format" in item.attrs]
-    if not marked:
-        raise NotAResultError(
-            f"{source} is not a result of xlisa. To read values for analysis, use xlisa.open_panel."
-        )
-    version = marked[0].attrs["xlisa_format"]
-    if not isinstance(version, int | np.integer) or not 1 <= version <= FORMAT:
-        raise XlisaError(
-            f"{source} is in format {version}, and this xlisa reads up to format {FORMAT}. "
-            "Upgrade xlisa to open a newer format."
-        )
-    dataset = dataset.copy()
-    for variable in dataset.variables.values():
-        variable.encoding = {}
-        attrs = {k: v.item() if isinstance(v, np.generic) else v for k, v in variable.attrs.items()}
-        if variable.dtype.kind not in "iu":
-            attrs.pop("_FillValue", None)
-        elif "_FillValue" in attrs:
-            attrs["_FillValue"] = variable.dtype.type(attrs["_FillValue"])
-        if "flag_values" in attrs:
-            attrs["flag_values"] = np.array(
-                attrs["flag_values"], variable.dtype if variable.dtype.kind in "iu" else np.int8
-            )
-        variable.attrs = attrs
-    dataset.attrs = {k: v.item() if isinstance(v, np.generic) else v for k, v in dataset.attrs.items()}
-    small = {
-        name: v.compute()
-        for name, v in dataset.coords.variables.items()
-        if v.chunks and v.ndim < 2 and name not in BIN_LAYERS
-    }
-    texts = {
-        name: v.astype(object)
-        for name, v in {**dataset.coords.variables, **small}.items()
-        if v.dtype.kind in "UT"
-    }
-    dataset = with_shapes(dataset.assign_coords(small | texts))
-    order = [name for name in str(dataset.attrs.pop(_ORDER, "")).split() if name in dataset.data_vars]
-    if order:
-        dataset = xr.Dataset(
-            {name: dataset.variables[name] for name in (*order, *dataset.data_vars)},
-            dataset.coords,
-            dataset.attrs,
-        )
-    if dataset.attrs.get("xlisa_result") == "array":
-        return next(iter(dataset.data_vars.values()))
-    if dataset.attrs.get("xlisa_result", "cube") != "cube" or "lisa" not in dataset.data_vars:
-        return dataset
-    cube = dataset.set_coords([name for name in dataset.data_vars if name != "lisa"])["lisa"]
-    return cube.copy(deep=False, data=as_codes(cube.variable).data).assign_attrs(_FillValue=np.int8(-1))

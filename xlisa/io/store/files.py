@@ -15,30 +15,25 @@ import xarray as xr
 from xlisa.cube.layers import BIN_LAYERS
 from xlisa.errors import require
 from xlisa.io.store import geotiff, tables, zarr_format
-from xlisa.io.store.encoding import kind_of, shapes_in_attribute
+from xlisa.io.store.decoding import in_chunks
+from xlisa.io.store.encoding import kind_of
 from xlisa.io.store.location import Location, OutputExistsError
+from xlisa.io.store.netcdf import open_netcdf, write_netcdf
 
 FITS_IN_MEMORY = 2**28
-_RESULT_COLUMNS = {"lisa", "p_value", "pattern", "cluster", "outlier_type", "dominant"}
-
-
-def _write_netcdf(dataset: xr.Dataset, path: Path) -> None:
-    large = [name for name, v in dataset.variables.items() if v.ndim > 1 and v.dtype.kind in "iuf"]
-    encoding: dict[Any, dict[str, Any]] = {name: {"zlib": True, "complevel": 1} for name in large}
-    for name in large:
-        if chunks := dataset.variables[name].chunks:
-            encoding[name]["chunksizes"] = tuple(sizes[0] for sizes in chunks)
-    # Text goes in as characters. With variable-length strings, the netCDF library crashes the process
-    # when the file is opened again while a lazy array holds it open.
-    dataset = shapes_in_attribute(dataset)
-    for name, variable in dataset.variables.items():
-        if variable.dtype.kind == "O" and variable.size and isinstance(variable.values.flat[0], str):
-            encoding[name] = {"dtype": "S1", "char_dim_name": f"{name}_character"}
-    dataset.to_netcdf(path, engine="netcdf4", encoding=encoding)
+# A CSV has no attributes. One column, such as "cluster", could as well be an input's.
+_RESULT_COLUMNS = (
+    {"z_score", "p_value"},
+    {"from_class", "to_class", "counts"},
+    *(
+        {name, f"{name}_name"}
+        for name in ("lisa", "trend", "shift", "pattern", "outlier_type", "cluster", "dominant")
+    ),
+)
 
 
 WRITERS: dict[str, Callable[[xr.Dataset, Path], None]] = {
-    ".nc": _write_netcdf,
+    ".nc": write_netcdf,
     ".tif": geotiff.write,
     ".tiff": geotiff.write,
     ".gpkg": tables.write_geopackage,
@@ -50,7 +45,7 @@ def attributes_of(path: Path) -> dict[Any, Any] | None:
     """The attributes of a data file; None if it holds no data of its format, and so is nobody's input."""
     try:
         if path.suffix.lower() == ".nc":
-            with xr.open_dataset(path, engine="netcdf4", decode_cf=False) as dataset:
+            with open_netcdf(path) as dataset:
                 return dataset.attrs | (dataset["lisa"].attrs if "lisa" in dataset else {})
         if path.suffix.lower() == ".gpkg":
             import pyogrio
@@ -60,7 +55,9 @@ def attributes_of(path: Path) -> dict[Any, Any] | None:
         if path.suffix.lower() == ".csv":
             with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
                 header, has_rows = next(csv.reader([file.readline(2**16)]), []), bool(file.read(1))
-            return {"xlisa_format": 1} if _RESULT_COLUMNS & set(header) else {} if has_rows else None
+            if any(columns <= set(header) for columns in _RESULT_COLUMNS):
+                return {"xlisa_format": 1}
+            return {} if has_rows else None
         with warnings.catch_warnings(action="ignore"), rasterio.open(path) as raster:
             return dict(raster.tags())
     except PermissionError:
@@ -101,7 +98,7 @@ def _write_draft(dataset: xr.Dataset, draft: Path) -> xr.Dataset:
     # Workers cannot share one of these files, and a band at a time would repeat each pass.
     scratch = Location.of(f"{draft}.zarr")
     zarr_format.write(dataset, scratch, overwrite=False, resume=False)
-    stored = zarr_format.read(scratch, "auto")
+    stored = in_chunks(zarr_format.read(scratch), "auto")
     dataset = dataset.copy()
     for name, variable in dataset.variables.items():
         if variable.chunks is not None:

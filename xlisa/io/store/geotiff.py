@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+import re
 from collections.abc import Hashable
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,8 @@ from xlisa.cube.classes import flag_names
 from xlisa.cube.colours import colours_of
 from xlisa.cube.layers import BIN_LAYERS
 from xlisa.errors import XlisaError
-from xlisa.io.store.encoding import DECODING, jsonable, layout_of
+from xlisa.io.store.decoding import decoded
+from xlisa.io.store.encoding import PANEL, jsonable, layout_of
 from xlisa.panel.layout import Layout
 
 SIDECAR = ".aux.xml"
@@ -45,14 +47,16 @@ def _rasters(dataset: xr.Dataset, layout: Layout) -> list[Hashable]:
 
 
 def select(dataset: xr.Dataset, chosen: bool) -> xr.Dataset:
-    """What a GeoTIFF is to hold: of a map of classes just that, unless layers were `chosen`."""
+    """What a GeoTIFF is to hold: of a panel or a map of classes just that, unless layers were `chosen`."""
     layout = _layout(dataset)
     _transform(layout)
     rasters = _rasters(dataset, layout)
+    if not rasters:
+        raise XlisaError("A GeoTIFF holds numbers, and these values are not. Save to .zarr or .nc.")
     is_classes = (
         flag_names(dataset.variables[rasters[0]]) and dataset.attrs.get("xlisa_result") != "mann_kendall"
     )
-    kept = rasters[:1] if is_classes and not chosen else rasters
+    kept = rasters[:1] if (is_classes or PANEL in dataset.attrs) and not chosen else rasters
     space = set(layout.space_dims)
     unfit = [
         n for n, v in dataset.variables.items() if n not in kept and (space <= set(v.dims) or v.size > 10**6)
@@ -197,7 +201,7 @@ def write(dataset: xr.Dataset, path: Path) -> None:
         _write_legend(path, flag_names(first), len(bands))
 
 
-def read(path: Path, chunks: Any) -> xr.Dataset:
+def read(path: Path, *, lazy: bool) -> xr.Dataset:
     with rasterio.open(path, driver="GTiff") as file:
         tags = file.tags()
     if _TAG not in tags:
@@ -205,16 +209,18 @@ def read(path: Path, chunks: Any) -> xr.Dataset:
     record = json.loads(tags[_TAG])
     if record["attrs"].get("xlisa_format") != 1:
         return xr.Dataset(attrs=record["attrs"])
-    chunks = None if chunks is None else {"band": 1, "y": "auto", "x": -1}
+    chunks: Any = {"band": 1, "y": "auto", "x": -1} if lazy else None
     with rioxarray.open_rasterio(path, chunks=chunks) as raster:  # type: ignore[union-attr]
         bands = raster.data
     variables, used = {}, 0
     for name, stored in record["variables"].items():
+        if not re.fullmatch(r"[<>|][biufOSU]\d{0,6}", str(stored["dtype"])):
+            raise ValueError(f"the tag {_TAG} gives {name!r} no type")
         if name not in record["rasters"]:
             variables[name] = xr.Variable(
                 stored["dims"], np.array(stored["values"], stored["dtype"]), stored["attrs"]
             )
-    rest = xr.decode_cf(xr.Dataset(variables), decode_coords=False, **DECODING)
+    rest = decoded(xr.Dataset(variables))
     for name in record["rasters"]:
         stored = record["variables"][name]
         sizes = {

@@ -90,6 +90,7 @@ def write_geopackage(dataset: xr.Dataset, path: Path) -> None:
         raise XlisaError(
             "A GeoPackage needs shapes or a grid's coordinates, and this result has none. Use .csv."
         )
+    table = table.astype(dict.fromkeys(table.select_dtypes("timedelta"), str))
     crs = layout.crs or ("EPSG:4326" if layout.is_geographic else None)
     attrs = dataset.attrs | layout.source.attrs
     metadata = {

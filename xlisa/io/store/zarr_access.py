@@ -38,8 +38,8 @@ def _codec_names(metadata: Mapping[str, Any]) -> Iterator[str]:
         )
 
 
-def open_zarr(source: Location, **decoding: Any) -> xr.Dataset:
-    """The store's variables, of which only the indexes are read yet."""
+def open_zarr(source: Location) -> xr.Dataset:
+    """The store's variables, undecoded, of which only the indexes are read yet."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Failed to open Zarr store with consolidated metadata")
         warnings.filterwarnings("ignore", "Object at .* is not recognized|Numcodecs codecs are not in")
@@ -53,4 +53,4 @@ def open_zarr(source: Location, **decoding: Any) -> xr.Dataset:
                     f"{name!r} in {source} is stored with the codec {unknown[0]!r}, which could run code "
                     "from the file, so it is not opened. If you trust it, open it with xarray.open_zarr."
                 )
-        return xr.open_dataset(store, engine="store", chunks=None, cache=False, **decoding)
+        return xr.open_dataset(store, engine="store", chunks=None, cache=False, decode_cf=False)

@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import hashlib
 import json
-import uuid
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,7 +19,8 @@ import zarr
 from zarr.codecs import BloscCodec
 
 from xlisa.errors import XlisaError
-from xlisa.io.store.encoding import DECODING, jsonable, kind_of
+from xlisa.io.store.decoding import decoded
+from xlisa.io.store.encoding import jsonable, kind_of
 from xlisa.io.store.location import Location, OutputExistsError, StorageError
 from xlisa.io.store.parts import Writer, plan, write_parts
 from xlisa.io.store.zarr_access import open_zarr, zarr_store
@@ -218,7 +218,7 @@ def write(dataset: xr.Dataset, target: Location, *, overwrite: bool, resume: boo
         _take_place(store, target)
 
 
-def read(source: Location, chunks: Any) -> xr.Dataset:
+def read(source: Location) -> xr.Dataset:
     is_whole = any((source / name).exists() for name in (_ROOT, ".zgroup"))
     if not is_whole and (_is_unfinished(source) or _is_staged(source.beside(_BESIDE))):
         raise XlisaError(
@@ -228,15 +228,4 @@ def read(source: Location, chunks: Any) -> xr.Dataset:
     if not is_whole:
         found = "is not a Zarr store" if source.exists() else "does not exist"
         raise XlisaError(f"{source} {found}. Check the path.")
-    dataset = open_zarr(source, **DECODING)
-    if chunks is None:
-        return dataset.load()
-    token = uuid.uuid4().hex
-    for name, variable in dataset.variables.items():
-        if name not in dataset.xindexes and variable.ndim and variable.dtype.kind in "iuf":
-            own = variable.encoding["preferred_chunks"]
-            wanted = own if chunks == "auto" else chunks
-            if isinstance(wanted, dict):
-                wanted = {dim: wanted.get(dim, own[dim]) for dim in variable.dims}
-            variable.data = variable.chunk(wanted, name=f"stored-{name}-{token}").data
-    return dataset
+    return decoded(open_zarr(source))
