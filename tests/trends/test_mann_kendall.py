@@ -1,3 +1,5 @@
+from unittest import mock
+
 import numpy as np
 import pandas as pd
 import pymannkendall as pmk
@@ -20,10 +22,13 @@ FIELDS = {
 }
 
 
-@pytest.fixture(autouse=True)
-def _peer_ties_equal_residuals(monkeypatch):
-    """pymannkendall ranks residuals as they come, so their last bit decides which of two equal ones leads."""
-    monkeypatch.setattr("pymannkendall.pymannkendall.rankdata", lambda x: stats.rankdata(np.round(x, 9)))
+def peers_hamed_rao(values, lag=None):
+    """pymannkendall as it is, but where its rounding parts equal residuals, so that z depends on the unit."""
+    residuals = values - np.arange(1, len(values) + 1) * pmk.sens_slope(values).slope
+    if len(np.unique(residuals)) == len(np.unique(residuals.round(9))):
+        return pmk.hamed_rao_modification_test(values, lag=lag)
+    with mock.patch("pymannkendall.pymannkendall.rankdata", lambda x: stats.rankdata(np.round(x, 9))):
+        return pmk.hamed_rao_modification_test(values, lag=lag)
 
 
 def series(values, times=None):
@@ -37,8 +42,8 @@ def series(values, times=None):
     [
         ({}, pmk.original_test),
         ({"method": "seasonal", "period": 4}, lambda x: pmk.seasonal_test(x, period=4)),
-        ({"method": "hamed_rao"}, pmk.hamed_rao_modification_test),
-        ({"method": "hamed_rao", "max_lag": 3}, lambda x: pmk.hamed_rao_modification_test(x, lag=3)),
+        ({"method": "hamed_rao"}, peers_hamed_rao),
+        ({"method": "hamed_rao", "max_lag": 3}, lambda x: peers_hamed_rao(x, lag=3)),
         ({"method": "yue_wang"}, lambda x: pmk.yue_wang_modification_test(x, lag=1)),
         ({"method": "yue_wang", "max_lag": 5}, lambda x: pmk.yue_wang_modification_test(x, lag=5)),
     ],
