@@ -150,6 +150,16 @@ def test_other_results_come_back_identical(panel, places, tmp_path, name, ending
     assert list(getattr(back, "data_vars", [])) == list(getattr(result, "data_vars", []))
 
 
+@pytest.mark.parametrize("name", RESULTS)
+def test_each_results_table_is_known_again_and_can_be_replaced(panel, tmp_path, name):
+    result, target = RESULTS[name](panel), tmp_path / "result.csv"
+    result.stlisa.save(target)
+    table = target.read_bytes()
+    target.write_bytes(table + b"stale\n")
+    result.stlisa.save(target, overwrite=True)
+    assert target.read_bytes() == table
+
+
 def test_maps_without_time_go_to_geotiff(panel, tmp_path):
     trend, emerging = panel.stlisa.mann_kendall(), panel.stlisa.emerging_hotspots()
     trend.stlisa.save(tmp_path / "trend.tif")
@@ -300,8 +310,7 @@ def test_what_a_store_cannot_hold_is_refused(tmp_path):
 
 def test_transitions_make_a_table(cube, tmp_path):
     result = cube.stlisa.transitions()
-    for overwrite in (False, True):
-        result.stlisa.save(tmp_path / "moves.csv", overwrite=overwrite)
+    result.stlisa.save(tmp_path / "moves.csv")
     np.testing.assert_array_equal(pd.read_csv(tmp_path / "moves.csv").counts, result.counts.values.ravel())
 
 

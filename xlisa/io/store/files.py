@@ -27,7 +27,16 @@ _RESULT_COLUMNS = (
     {"from_class", "to_class", "counts"},
     *(
         {name, f"{name}_name"}
-        for name in ("lisa", "trend", "shift", "pattern", "outlier_type", "cluster", "dominant")
+        for name in (
+            "lisa",
+            "trend",
+            "change",
+            "confidence",
+            "pattern",
+            "outlier_type",
+            "cluster",
+            "dominant",
+        )
     ),
 )
 
