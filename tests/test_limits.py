@@ -82,7 +82,7 @@ LIMITS = [
     # Saving
     ("vast(1, 5000, n).stlisa.save('rows.csv')", (4001, 200_000), "20,000,000"),
     ("vast(1, 5000, n).stlisa.save('rows.gpkg')", (4001, 200_000), "20,000,000"),
-    ("vast(n, 2, 2).compute().stlisa.save('bands.tif')", (65_536,), "65,535"),
+    ("vast(n, 100, 100).stlisa.save('bands.tif')", (65_536, 10**7), "65,535"),
     # Sequences
     ("classes(n, 100, 100).stlisa.cluster_sequences()", (2001, 10**6), "2,000"),
     ("classes(3, n, n).stlisa.cluster_sequences()", (46_341, 200_000), "2,147,483,647"),

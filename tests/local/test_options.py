@@ -286,6 +286,11 @@ def test_compare_benchmarks_stacks_analyses_with_one_seed(panel, lazy):
     assert len(cube.stlisa.summary()) == 12
 
 
+def test_compare_benchmarks_takes_an_array_of_labels(panel):
+    cube = panel.stlisa.compare_benchmarks(benchmarks=panel.time.values[:2], permutations=0)
+    assert cube["benchmark"].values.tolist() == list(map(str, panel.time.values[:2]))
+
+
 def test_chunks_smaller_than_the_radius(panel):
     options = {"weights": xlisa.distance_band("7 cells"), "seed": 0, "permutations": 199}
     with small_blocks(25):

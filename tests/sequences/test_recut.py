@@ -56,6 +56,10 @@ def test_a_broken_tree_is_refused_and_a_cropped_map_is_warned_of(cube):
         result.isel(time=slice(None, None, -1)),
         result.where(result.x > 3),
         result.drop_vars("linkage"),
+        result.assign(linkage=result.linkage + 10**9),
+        result.assign(linkage=result.linkage[::-1]),
+        result.assign(linkage=result.linkage.where(result.linkage != 1)),
+        result.assign(tree_leaf=result.tree_leaf + 1),
         cube.stlisa.sequence_types(),
     ):
         with pytest.raises(XlisaError, match="tree"):

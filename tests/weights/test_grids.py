@@ -90,7 +90,8 @@ def test_a_stencil_may_not_overlap_itself_round_the_seam():
         links_of(xlisa.stencil(np.ones((1, 5)), wrap=True), noise(3, 4))
 
 
-@given(st.floats(31, 200), st.booleans())
+# Whole and half radii either equal a distance or are clear of the rounding that radii allow for.
+@given(st.integers(62, 400).map(lambda halves: halves / 2), st.booleans())
 def test_oblong_cells_and_uneven_rows_equal_brute_force(radius, even):
     panel = raster(np.arange(6, 0, -1) * 30.0 if even else [200, 170, 160, 100, 95, 0], np.arange(9) * 10.0)
     expected = band(plane_distances(panel), radius)

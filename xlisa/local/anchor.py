@@ -98,7 +98,8 @@ def compare_benchmarks(
     accepted = [name for name in inspect.signature(function).parameters if name not in ("panel", "benchmark")]
     for name in options:
         check_choice("option", name, accepted)
-    benchmarks = list(benchmarks) if isinstance(benchmarks, list | tuple) else [benchmarks]
+    several = isinstance(benchmarks, Iterable) and not isinstance(benchmarks, str | xr.DataArray)
+    benchmarks = list(benchmarks) if several else [benchmarks]
     labels = [describe(benchmark) for benchmark in benchmarks]
     if not labels or len(set(labels)) < len(labels):
         raise XlisaError(

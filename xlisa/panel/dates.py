@@ -98,7 +98,7 @@ def _to_index(column: Sequence[_Found], remedy: str) -> pd.Index:
             dates.append(_to_datetime(found, swap))
         except ValueError:
             raise XlisaError(f"{found.text!r} is spelt like a date, but is not one. {remedy}") from None
-    return pd.DatetimeIndex(dates).as_unit("us")
+    return pd.DatetimeIndex(np.array(dates, "M8[us]"))
 
 
 def dates_in_names(names: Sequence[str], remedy: str = "Give the dates with times=.") -> pd.Index | None:

@@ -12,6 +12,8 @@ import xarray as xr
 from xlisa.errors import XlisaError
 
 _NODATA_KEYS = ("_FillValue", "missing_value", "nodatavals", "nodata")
+DECODED_KEYS = (*_NODATA_KEYS, "scale_factor", "add_offset", "_Unsigned")
+"""The attributes that `decode` acts on, and that no longer hold afterwards."""
 
 EXACT = "xlisa_exact"
 """An attribute that marks float32 values as having been integers."""

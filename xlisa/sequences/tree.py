@@ -114,10 +114,23 @@ class Tree:
                     raise _damaged(name)
                 arrays[field] = np.ascontiguousarray(result.variables[name].transpose(*wanted).values)
         sizes = arrays["sizes"]
-        if sizes.sum() != result.attrs["n_places"] or arrays["linkage"].shape != (len(sizes) - 1, 4):
+        if sizes.sum() != result.attrs["n_places"] or not _is_tree(arrays["linkage"], len(sizes)):
             raise _damaged("linkage")
+        # The kernels index by these numbers without checking them.
+        rows = np.arange(len(sizes))
+        if not (np.isin(arrays["leaves"], rows).all() if grouped else np.array_equal(arrays["leaves"], rows)):
+            raise _damaged("tree_leaf")
         read = {"sequences": to_symbols(arrays["sequences"]), "compared": arrays["compared"] > 0}
         return cls(**arrays | read)
+
+
+def _is_tree(linkage: np.ndarray, leaves: int) -> bool:
+    """Whether each node but the root is merged once, and only after it was made."""
+    return (
+        linkage.shape == (leaves - 1, 4)
+        and np.array_equal(np.sort(linkage[:, :2], axis=None), np.arange(2 * leaves - 2))
+        and bool((np.arange(leaves, 2 * leaves - 1) > linkage[:, :2].T).all())
+    )
 
 
 def _named(dims: tuple[str, ...], time_dim: Hashable) -> list[Hashable]:

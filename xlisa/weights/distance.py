@@ -87,7 +87,8 @@ class _Within(Rule):
             warn(
                 f"{self} leaves {len(alone):,} of {len(labels):,} places without neighbours "
                 f"({name_some(labels[alone])}), so their local statistics are undefined unless the weights "
-                f"reach across time. Every place has one at a radius {self._enough(points.kth_distance(1).max())}."
+                f"reach across time. Every place has one at a radius "
+                f"{self._enough(points.kth_distance(1).max())}."
             )
         return links
 

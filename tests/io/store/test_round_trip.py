@@ -43,6 +43,14 @@ def places():
     )
 
 
+def test_a_lost_chunk_reads_as_no_data(cube, tmp_path):
+    cube.stlisa.save(tmp_path / "cube.zarr")
+    for name in ("lisa", "category", "p_value"):
+        (tmp_path / "cube.zarr" / name / "c/0/0/0").unlink()
+    back = xlisa.open_cube(tmp_path / "cube.zarr")
+    assert (back == -1).all() and (back.category == -1).all() and back.p_value.isnull().all()
+
+
 @pytest.mark.parametrize("ending", ["zarr", "nc"])
 @pytest.mark.parametrize("lazy", [False, True])
 def test_a_cube_comes_back_identical(panel, cube, tmp_path, ending, lazy):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 import re
+import warnings
 from collections.abc import Hashable
 from pathlib import Path
 from typing import Any
@@ -57,6 +58,10 @@ def select(dataset: xr.Dataset, chosen: bool) -> xr.Dataset:
         flag_names(dataset.variables[rasters[0]]) and dataset.attrs.get("xlisa_result") != "mann_kendall"
     )
     kept = rasters[:1] if (is_classes or PANEL in dataset.attrs) and not chosen else rasters
+    if (bands := sum(dataset[name].size for name in kept) // math.prod(layout.shape[1:])) > _MOST_BANDS:
+        raise XlisaError(
+            f"A GeoTIFF holds at most {_MOST_BANDS:,} bands, and this needs {bands:,}. Use .zarr."
+        )
     space = set(layout.space_dims)
     unfit = [
         n for n, v in dataset.variables.items() if n not in kept and (space <= set(v.dims) or v.size > 10**6)
@@ -144,10 +149,6 @@ def write(dataset: xr.Dataset, path: Path) -> None:
             bands.append(
                 (" ".join(labels if labels and len(names) == 1 else [str(name), *labels]), variable[position])
             )
-    if len(bands) > _MOST_BANDS:
-        raise XlisaError(
-            f"A GeoTIFF holds at most {_MOST_BANDS:,} bands, and this needs {len(bands):,}. Use .zarr."
-        )
     first = dataset.variables[names[0]]
     dtype = (
         first.dtype
@@ -210,8 +211,11 @@ def read(path: Path, *, lazy: bool) -> xr.Dataset:
     if record["attrs"].get("xlisa_format") != 1:
         return xr.Dataset(attrs=record["attrs"])
     chunks: Any = {"band": 1, "y": "auto", "x": -1} if lazy else None
-    with rioxarray.open_rasterio(path, chunks=chunks) as raster:  # type: ignore[union-attr]
-        bands = raster.data
+    with warnings.catch_warnings():
+        # rioxarray tries to read any tag in braces as numbers, of which NumPy before 2.3 warns.
+        warnings.filterwarnings("ignore", "string or file could not be read to its end")
+        with rioxarray.open_rasterio(path, chunks=chunks) as raster:  # type: ignore[union-attr]
+            bands = raster.data
     variables, used = {}, 0
     for name, stored in record["variables"].items():
         if not re.fullmatch(r"[<>|][biufOSU]\d{0,6}", str(stored["dtype"])):

@@ -13,7 +13,7 @@ import numpy as np
 import xarray as xr
 import zarr
 
-from xlisa.chunked.runner import in_threads, is_lazy
+from xlisa.chunked.runner import barrier, in_threads, is_lazy
 from xlisa.io.store.location import Location
 from xlisa.io.store.zarr_access import zarr_store
 
@@ -78,10 +78,6 @@ class Writer:
         (self.marks / part.name).write(b"")
 
 
-def _nothing(*results: object) -> None:
-    """Done when all its arguments are."""
-
-
 def write_parts(
     dataset: xr.Dataset,
     shapes: Mapping[str, tuple[int, ...]],
@@ -143,7 +139,7 @@ def write_parts(
         graph[write, number] = Task((write, number), writer, part, TaskRef(ready), *pieces)
     largest = [(write, number) for number, part in enumerate(waiting) if next(iter(lazy)) in part.variables]
     pace(graph, largest, pace_width(), f"pace-{token}")
-    graph[end] = Task(end, _nothing, *(TaskRef((write, number)) for number in range(len(waiting))))
+    graph[end] = Task(end, barrier, *(TaskRef((write, number)) for number in range(len(waiting))))
     compute_key(graph, end)
 
 

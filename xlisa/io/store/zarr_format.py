@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 import zarr
 from zarr.codecs import BloscCodec
@@ -98,6 +99,11 @@ def _skeleton(dataset: xr.Dataset, shapes: dict[str, tuple[int, ...]]) -> dict[s
             variable.data = da.empty(variable.shape, dtype=variable.dtype, chunks=-1)
             codec = BloscCodec(cname="lz4", clevel=5, shuffle="shuffle")
             variable.encoding = {"chunks": shapes[str(name)], "compressors": (codec,)}
+            # An absent chunk reads as the fill value, and Zarr's own 0 would pass for "not significant".
+            if (
+                blank := np.nan if variable.dtype.kind == "f" else variable.attrs.get("_FillValue")
+            ) is not None:
+                variable.encoding["fill_value"] = blank
         elif variable.chunks is not None:
             variable.load()
     files: dict[str, Any] = {}
