@@ -118,9 +118,13 @@ def in_threads(function: Callable[[_Item], _Result], items: Sequence[_Item]) -> 
     threads = min(thread_count(), len(items))
     if threads < 2:
         return [function(item) for item in items]
-    pool = ThreadPoolExecutor(threads)
+    pool = ThreadPoolExecutor(threads - 1)
     try:
-        return list(pool.map(function, items))
+        futures = [pool.submit(function, item) for item in items[1:]]
+        # This thread works too, on whatever no other has begun, which spares small tasks a hand-over.
+        own = {0: function(items[0])}
+        own |= {i: function(items[i]) for i, future in enumerate(futures, start=1) if future.cancel()}
+        return [own[i] if i in own else futures[i - 1].result() for i in range(len(items))]
     finally:
         pool.shutdown(cancel_futures=True)
 

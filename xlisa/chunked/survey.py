@@ -21,6 +21,7 @@ from xlisa.panel.layout import Array
 Span: TypeAlias = tuple[int, int]
 """The steps start:stop whose bins make up a benchmark."""
 
+_SURVEY_BINS = 2**19
 _SENTINELS = np.array(
     [-999, -999.9, -9999, -9999.9, -99999, -999999, -32768, -32767, 32767, 65535, 99999, 999999]
     + [sign * value for value in (2.0**31, 1e20, 1e30, 1e35, 1e36, 9.96921e36, 1e37) for sign in (1, -1)]
@@ -144,15 +145,15 @@ def _merge_census(parts: list[Census], blocking: Blocking) -> Census:
     return whole
 
 
-def _as_doubles(window: Window, block: Block) -> Iterator[tuple[Block, np.ndarray]]:
-    """Each tile as a plain float64 copy, so that kernels are compiled for one type and one layout."""
-    for tile in tiles(block):
-        yield tile, window.cut(tile).astype(np.float64, order="C")
+def _plain_tiles(window: Window, block: Block) -> Iterator[tuple[Block, np.ndarray]]:
+    """Each tile in the one layout that kernels are compiled for, which may take a copy."""
+    for tile in tiles(block, _SURVEY_BINS // block.shape[2]):
+        yield tile, np.require(window.cut(tile), requirements=["C", "W", "A"])
 
 
 def _power_sums(window: Window, block: Block, census: Census) -> np.ndarray:
     sums = np.zeros((block.shape[0], 8), np.int64)
-    for tile, values in _as_doubles(window, block):
+    for tile, values in _plain_tiles(window, block):
         steps = census.steps(tile.steps)
         own = sums[tile.steps.start - block.steps.start : tile.steps.stop - block.steps.start]
         add_powers(values.reshape(len(values), -1), census.low[steps], census.high[steps], own)
@@ -176,9 +177,9 @@ def fetch(
     before, found = census.bins_in(span[0], steps.start), 0
     for step in steps:
         first = census.first_ranks(step, part) + before
-        for tile, doubles in _as_doubles(window, block._replace(steps=slice(step, step + 1))):
-            new = locate(doubles[0], first[tile.rows], rank, entries[found:], places)
-            values[found : found + new] = doubles.ravel()[places[:new]]
+        for tile, plain in _plain_tiles(window, block._replace(steps=slice(step, step + 1))):
+            new = locate(plain[0], first[tile.rows], rank, entries[found:], places)
+            values[found : found + new] = plain.ravel()[places[:new]]
             found += new
         before += int(census.size[step - census.first])
     return entries[:found].astype(np.int32), values[:found].copy()

@@ -34,7 +34,7 @@ def new_tables(null: Null, patterns: int) -> Tables:
     """Space for one thread's tables, which take memory only as they come into use."""
     n = len(null.first)
     width = 2 * n + 4 * (n // BOX) if null.shape == SQUARES else n + 3
-    buckets = 4 * n + 4
+    buckets = 2 * n + 4
     slots = min(max(2**27 // (8 * width + 4 * buckets), 9), patterns, 1024)
     return Tables(
         np.zeros((slots, 4), np.int64),

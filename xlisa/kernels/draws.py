@@ -48,25 +48,35 @@ def _draw_rows(seed: np.uint64, size: int, table: np.ndarray) -> None:
                 column += 1
 
 
+@kernel
+def _pack(table: np.ndarray, row_bits: int, column_bits: int) -> None:
+    for row in range(table.shape[0]):
+        for column in range(table.shape[1]):
+            table[row, column] = (table[row, column] << row_bits | row) << column_bits | column
+
+
+@kernel
+def _unpack(packed: np.ndarray, row_bits: int, column_bits: int, row: np.ndarray, column: np.ndarray) -> None:
+    for j in range(len(packed)):
+        column[j] = packed[j] & ((1 << column_bits) - 1)
+        row[j] = packed[j] >> column_bits & ((1 << row_bits) - 1)
+        packed[j] >>= row_bits + column_bits
+
+
 def draw(seed: int, size: int, permutations: int, columns: int) -> Draws:
     """Draw `permutations` rows of `columns` distinct ranks below `size`."""
     table = np.empty((permutations, columns), np.int64)
     _draw_rows(np.uint64(seed), size, table)
     row_bits, column_bits = permutations.bit_length(), columns.bit_length()
-    entry = (np.arange(permutations) << column_bits)[:, None] | np.arange(columns)
-    if size.bit_length() + row_bits + column_bits < 64:
-        # Sorting plain integers is several times quicker than an argsort.
-        table <<= row_bits + column_bits
-        table |= entry
-        packed = table.ravel()
-        packed.sort()
-        entry = packed.astype(np.int32) & np.int32((1 << (row_bits + column_bits)) - 1)
-        packed >>= row_bits + column_bits
-        rank = packed
-    else:
+    if size.bit_length() + row_bits + column_bits >= 64:
         order = np.argsort(table, axis=None, kind="stable")
-        rank, entry = table.ravel()[order], entry.ravel()[order].astype(np.int32)
-    return Draws(rank, entry >> column_bits, entry & np.int32((1 << column_bits) - 1))
+        return Draws(table.ravel()[order], *np.divmod(order.astype(np.int32), np.int32(columns)))
+    # Sorting plain integers is several times quicker than an argsort.
+    _pack(table, row_bits, column_bits)
+    draws = Draws(table.ravel(), *np.empty((2, table.size), np.int32))
+    draws.rank.sort()
+    _unpack(draws.rank, row_bits, column_bits, draws.row, draws.column)
+    return draws
 
 
 @kernel
