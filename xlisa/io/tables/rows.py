@@ -51,7 +51,8 @@ def _parsed(file: TextFile, options: Mapping[str, Any]) -> Iterator[pd.DataFrame
             if unfinished:
                 block, piece = parse(unfinished + block)
             if not isinstance(piece, str):
-                lines, unfinished = lines + np.count_nonzero(np.frombuffer(block, np.uint8) == 10), b""
+                lines += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
+                unfinished = b""
                 yield piece
             elif line := re.search(r"fields in line (\d+)", piece):
                 raise _ragged(file, f"line {lines + int(line[1]) - 1}")
