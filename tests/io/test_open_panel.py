@@ -13,7 +13,7 @@ import zarr
 from rasterio.transform import from_origin
 
 from tests.services import s3_server
-from tests.support import no_compute, noise
+from tests.support import grid, no_compute, noise
 from xlisa import XlisaError, from_table, open_panel
 from xlisa.io.rasters.chunks import auto_chunks
 
@@ -242,3 +242,13 @@ def test_reference_netcdf_equals_xarray(reference_data, name, variable):
     panel = open_panel(path, variable=variable)
     with xr.open_dataset(path) as expected:
         xr.testing.assert_equal(panel, expected[variable or "tos"])
+
+
+@pytest.mark.parametrize("name", ["counts.tif", "counts.nc"])
+def test_counts_from_a_file_keep_their_ties_when_divided_by_ten(tmp_path, name):
+    counts = grid(np.random.default_rng(0).poisson(0.8, (30, 30)).astype("i2")).rio.write_nodata(-1)
+    (counts.rio.to_raster if name.endswith("tif") else counts.to_netcdf)(tmp_path / name)
+    with xr.set_options(keep_attrs=True):
+        tenths = open_panel(tmp_path / name) / 10
+    found, expected = (panel.stlisa.getis_ord(seed=0).p_value for panel in (tenths, counts))
+    np.testing.assert_array_equal(found, expected)

@@ -16,7 +16,10 @@ DECODED_KEYS = (*_NODATA_KEYS, "scale_factor", "add_offset", "_Unsigned")
 """The attributes that `decode` acts on, and that no longer hold afterwards."""
 
 EXACT = "xlisa_exact"
-"""An attribute that marks float32 values as having been integers."""
+"""An attribute that marks float32 values as having been integers.
+
+Never put it on a panel that a user holds: attributes outlive arithmetic, and tenths would then not tie.
+"""
 
 
 def _declared_nodata(attrs: Mapping[Any, Any], dtype: np.dtype) -> list[float]:

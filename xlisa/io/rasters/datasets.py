@@ -5,7 +5,6 @@ from __future__ import annotations
 import warnings
 from collections.abc import Hashable
 
-import numpy as np
 import xarray as xr
 from dask.base import tokenize
 
@@ -15,7 +14,7 @@ from xlisa.io.sources import Source, reading
 from xlisa.io.store.encoding import with_shapes
 from xlisa.io.store.netcdf import open_netcdf
 from xlisa.io.store.zarr_access import open_zarr
-from xlisa.panel.values import DECODED_KEYS, EXACT, decode, precision
+from xlisa.panel.values import DECODED_KEYS, decode
 
 
 def open_dataset(source: Source) -> xr.Dataset:
@@ -85,6 +84,4 @@ def read_variable(
     packed = xr.DataArray(stored.chunk(chunks, name=f"open-raw-{token}"))
     array = array.copy(deep=False, data=decode(packed).data)
     array.attrs = {key: value for key, value in array.attrs.items() if key not in DECODED_KEYS}
-    if array.dtype == np.float32 and precision(packed) == "float64":
-        array.attrs[EXACT] = 1
     return array

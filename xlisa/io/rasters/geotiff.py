@@ -17,7 +17,7 @@ from rasterio.windows import Window
 from xlisa.errors import XlisaError
 from xlisa.io.rasters.chunks import auto_chunks
 from xlisa.io.sources import Source, reading
-from xlisa.panel.values import EXACT, decode
+from xlisa.panel.values import decode
 
 
 def _open(source: Source) -> Any:
@@ -84,8 +84,6 @@ def read_geotiff(source: Source) -> xr.DataArray:
             attrs["units"] = file.units[0]
         if any(file.descriptions):
             attrs["long_name"] = tuple(name or "" for name in file.descriptions[: shape[0]])
-        if raw.kind in "iu" and dtype == np.float32:
-            attrs[EXACT] = 1
         crs, transform, token = file.crs, file.transform, source.token
     panel = xr.DataArray(np.broadcast_to(dtype.type(0), shape), coords, ("band", "y", "x"), attrs=attrs)
     panel.data = da.from_array(

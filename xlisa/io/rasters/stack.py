@@ -15,7 +15,6 @@ from xlisa.io.sources import Source
 from xlisa.panel.axes import find_axes, holds_dates
 from xlisa.panel.dates import dates_in_names, numbers_in_names
 from xlisa.panel.layout import Layout
-from xlisa.panel.values import EXACT
 
 _SAME_PLACE = 0.01
 """The share of a cell by which the coordinates of one grid may differ between files."""
@@ -162,8 +161,6 @@ def stack(arrays: Sequence[xr.DataArray], sources: Sequence[Source], times: pd.I
     coords = {name: c for name, c in first.coords.variables.items() if "time" not in c.dims}
     panel = xr.DataArray(values.data, coords, first.dims, first.name or "value", dict(first.attrs))
     panel.encoding = dict(first.encoding)
-    if not all(EXACT in array.attrs for array in arrays):
-        panel.attrs.pop(EXACT, None)
     panel = _label(panel, _own_times(arrays, sources) if times is None else times)
     origins = [source for a, source in zip(arrays, sources, strict=True) for _ in range(a.sizes["time"])]
     panel = _in_order(panel, "time", origins)
