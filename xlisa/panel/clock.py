@@ -63,7 +63,5 @@ def clock_of(layout: Layout) -> Clock:
     is_year = name.lower() in ("year", "years") or (
         name == "time" and values[0] >= 1000 and values[-1] < 3000
     )
-    unit = str(coordinate.attrs.get("units", "year" if is_year else f"unit of {name}")).partition(" since ")[
-        0
-    ]
-    return Clock(values - values[0], unit, values[0])
+    unit = str(coordinate.attrs.get("units", "year" if is_year else f"unit of {name}"))
+    return Clock(values - values[0], unit.partition(" since ")[0], values[0])

@@ -31,6 +31,12 @@ def labels_of(values: Iterable[Any]) -> list[str]:
     return [str(pd.Timedelta(item) if isinstance(item, np.timedelta64) else item) for item in items]
 
 
+def name_some(labels: pd.Index) -> str:
+    """The first few labels, for a message."""
+    shown = ", ".join(f"{label!r:.40}" for label in labels[:5].tolist())
+    return shown if len(labels) <= 5 else f"{shown} and {len(labels) - 5:,} more"
+
+
 def positions_of(index: pd.Index) -> np.ndarray:
     """Where ascending steps lie on an axis. Dates count days from 1970, as in matplotlib."""
     if isinstance(index, pd.DatetimeIndex):

@@ -156,9 +156,8 @@ class Layout:
 
     def _axes(self, over: Over) -> tuple[Hashable | None, ...]:
         space = (None, None, *self.space_dims)[-2:]
-        return {"bins": (self.time_dim, *space), "places": space, "steps": (self.time_dim,), "members": ()}[
-            over
-        ]
+        time = (self.time_dim,)
+        return {"bins": time + space, "places": space, "steps": time, "members": ()}[over]
 
     def _unwrapped(self, dim: Hashable) -> np.ndarray | None:
         if dim not in self._variables or self._variables[dim].dtype.kind not in "iuf":

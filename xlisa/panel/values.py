@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xlisa.errors import XlisaError
@@ -22,19 +24,21 @@ Never put it on a panel that a user holds: attributes outlive arithmetic, and te
 """
 
 
-def _declared_nodata(attrs: Mapping[Any, Any], dtype: np.dtype) -> list[float]:
-    declared = set()
-    for key in _NODATA_KEYS:
-        for value in np.ravel(np.asarray(attrs.get(key, ()), dtype=object)):
-            try:
-                declared.add(float(value))
-            except (TypeError, ValueError):
-                continue
-    if dtype.kind != "f":
-        return sorted(value for value in declared if np.isfinite(value))
-    # The attribute is often a double, and the values its rounding to their own type.
-    largest = float(np.finfo(dtype).max)
-    return sorted(float(np.clip(value, -largest, largest)) for value in declared if np.isfinite(value))
+def declared_nodata(attrs: Mapping[Any, Any], dtype: np.dtype) -> list[Any]:
+    """The values that the attributes declare as missing, as an array of this type holds them."""
+    given = [value for key in _NODATA_KEYS for value in np.ravel(np.asarray(attrs.get(key, ()), object))]
+    if dtype.kind not in "biuf":
+        return [value for value in given if pd.notna(value)]
+    numbers = set()
+    for value in given:
+        with suppress(TypeError, ValueError):
+            if np.isfinite(number := float(value)):
+                numbers.add(int(value) if isinstance(value, int | np.integer) else number)
+    if dtype.kind == "f":
+        # The attribute is often a double, and the values its rounding to their own type.
+        largest = float(np.finfo(dtype).max)
+        numbers = {float(dtype.type(np.clip(number, -largest, largest))) for number in numbers}
+    return sorted(numbers)
 
 
 def _packing(attrs: Mapping[Any, Any]) -> tuple[Any, Any] | None:
@@ -75,7 +79,7 @@ def decode(panel: xr.DataArray) -> xr.Variable:
             f"The panel {panel.name!r} holds {panel.dtype} values, and only real numbers can be analysed. "
             "Convert them, for example with .astype(float)."
         )
-    nodata, packing = _declared_nodata(panel.attrs, panel.dtype), _packing(panel.attrs)
+    nodata, packing = declared_nodata(panel.attrs, panel.dtype), _packing(panel.attrs)
     dtype = _float_type(panel.dtype, packing)
     data = panel.variable.data
     if nodata or packing or data.dtype != dtype:

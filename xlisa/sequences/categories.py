@@ -13,6 +13,7 @@ import xarray as xr
 from xlisa.cube.classes import NO_DATA, flag_names
 from xlisa.errors import XlisaError
 from xlisa.panel.layout import Array, Layout
+from xlisa.panel.values import declared_nodata
 
 MOST_CATEGORIES = 10_000
 _REGRID = "Put it on the same places first, for example with .rio.reproject_match() or .reindex_like()."
@@ -65,17 +66,7 @@ def _aligned(name: str, values: xr.DataArray, layout: Layout) -> xr.Variable:
 def _blanks(values: xr.DataArray) -> tuple[Any, ...]:
     """The values that stand for no category."""
     names = flag_names(values)
-    declared = [
-        item
-        for source in (values.attrs, values.encoding)
-        for key in ("_FillValue", "missing_value", "nodata", "nodatavals")
-        for item in np.ravel(source.get(key, ())).tolist()
-        if pd.notna(item)
-    ]
-    if values.dtype.kind == "f":
-        # The attribute is often a double, and the values its rounding to their own type.
-        largest = float(np.finfo(values.dtype).max)
-        declared = [float(values.dtype.type(np.clip(float(item), -largest, largest))) for item in declared]
+    declared = declared_nodata(values.attrs, values.dtype) + declared_nodata(values.encoding, values.dtype)
     if not declared and NO_DATA not in names:
         declared = [NO_DATA]
     return ("", *declared, *(code for code, name in names.items() if name in ("no data", "undefined")))

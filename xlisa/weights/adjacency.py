@@ -11,32 +11,13 @@ import numpy as np
 import pandas as pd
 
 from xlisa.errors import XlisaError, warn
+from xlisa.panel.labels import name_some
 from xlisa.weights.base import Rule
-from xlisa.weights.links import GraphLinks, GridLinks
+from xlisa.weights.links import GraphLinks, GridLinks, to_links
 from xlisa.weights.packing import pack_ids, pack_links
 
 if TYPE_CHECKING:
     from xlisa.panel.layout import Layout
-
-
-def name_some(labels: pd.Index) -> str:
-    shown = ", ".join(f"{label!r:.40}" for label in labels[:5].tolist())
-    return shown if len(labels) <= 5 else f"{shown} and {len(labels) - 5:,} more"
-
-
-def to_links(i: np.ndarray, j: np.ndarray, weight: np.ndarray, size: int, own: Any = 0.0) -> GraphLinks:
-    """Links from distinct entries in any order. Zeros are dropped, and the diagonal becomes `own`."""
-    own = np.full(size, own, np.float64)
-    if (itself := i == j).any():
-        own[i[itself]] = weight[itself]
-    if not (kept := ~itself & (weight > 0)).all():
-        i, j, weight = i[kept], j[kept], weight[kept]
-    key = i.astype(np.int64) * size + j
-    if (key[1:] < key[:-1]).any():
-        order = np.argsort(key)
-        j, weight = j[order], weight[order]
-    starts = np.r_[0, np.bincount(i, minlength=size).cumsum()].astype(np.int64)
-    return GraphLinks(starts, j.astype(np.int64), weight.astype(np.float64), own)
 
 
 def plain_labels(labels: pd.Index) -> pd.Index:
@@ -116,11 +97,7 @@ class Adjacency(Rule):
     @cached_property
     def _is_numbered(self) -> bool:
         """Whether the ids are 0, 1, 2..., which libpysal gives to a graph that has none."""
-        return (
-            self.ids is not None
-            and self.ids.dtype.kind == "i"
-            and self.ids.equals(pd.RangeIndex(len(self.ids)))
-        )
+        return self.ids is not None and self.ids.equals(pd.RangeIndex(len(self.ids)))
 
     def _nodes(self, layout: Layout) -> np.ndarray | None:
         """Each place's position in the graph, or None where the two are in the same order."""

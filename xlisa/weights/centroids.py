@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 from xlisa.errors import XlisaError
 from xlisa.weights import projection
 from xlisa.weights.limits import check_link_count
-from xlisa.weights.places import shapes_of, vector_library
+from xlisa.weights.places import every_shape, vector_library
 from xlisa.weights.radius import Radius, check_degrees
 from xlisa.weights.spacing import SLACK
 
@@ -25,14 +25,12 @@ _SAMPLE = 500
 class Centroids:
     """Points on a plane, or on a sphere of radius `globe`, where the tree measures chords."""
 
-    slack = SLACK
-
     def __init__(self, points: np.ndarray, globe: float | None = None) -> None:
         self._points, self._globe, self._tree = points, globe, KDTree(points)
 
     def pairs_within(self, radius: float, what: object) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each pair once, and its distance."""
-        reach = radius * (1 + self.slack)
+        reach = radius * (1 + SLACK)
         if self._globe is not None:
             reach = 2 * self._globe * math.sin(min(reach / self._globe, math.pi) / 2) * (1 + 1e-12)
         self._check_size(np.full(len(self._points), reach), what)
@@ -45,7 +43,7 @@ class Centroids:
     def nearest(self, k: int, what: object) -> tuple[np.ndarray, np.ndarray]:
         """The links from each place to its k nearest, and to those that tie with the k-th."""
         check_link_count(k * len(self._points), what)
-        reach = self._kth_chord(k) * (1 + self.slack)
+        reach = self._kth_chord(k) * (1 + SLACK)
         self._check_size(reach, what)
         found = self._tree.query_ball_point(self._points, reach)
         i = np.repeat(np.arange(len(found)), np.fromiter(map(len, found), np.int64))
@@ -92,7 +90,7 @@ def centroids(layout: Layout, radius: Radius | None, what: object) -> Centroids:
             f"{what} counts cells, and this panel has places, not a grid. Give a length such as "
             '"5 km", or use queen(order) for neighbours of neighbours.'
         )
-    points = _centres(shapes_of(layout, what), layout.is_geographic)
+    points = _centres(every_shape(layout, what), layout.is_geographic)
     globe = projection.globe_radius(layout.crs)
     if radius is not None and radius.unit == "coordinates":
         if layout.is_geographic and len(points) > 1:

@@ -11,11 +11,13 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from xlisa.errors import XlisaError, check_choice, check_integer, warn
+from xlisa.panel.labels import name_some
 from xlisa.weights.base import Rule, Weights, call_text
 from xlisa.weights.grid_metric import grid_metric
 from xlisa.weights.limits import check_weights
-from xlisa.weights.links import GraphLinks, GridLinks
+from xlisa.weights.links import GraphLinks, GridLinks, to_links
 from xlisa.weights.radius import Radius, parse_radius
+from xlisa.weights.spacing import SLACK
 from xlisa.weights.stencils import Stencil
 
 if TYPE_CHECKING:
@@ -72,15 +74,12 @@ class _Within(Rule):
         return links
 
     def on_places(self, layout: Layout) -> GraphLinks:
-        from xlisa.weights.adjacency import name_some, to_links
         from xlisa.weights.centroids import centroids
 
         points = centroids(layout, self.radius, self)
         labels = layout.source.get_index(layout.space_dims[0])
         i, j, distance = points.pairs_within(self.radius.length, self)
-        weight = self._weigh(
-            distance, points.slack, lambda k: f"The places {name_some(labels[[i[k], j[k]]])}"
-        )
+        weight = self._weigh(distance, SLACK, lambda k: f"The places {name_some(labels[[i[k], j[k]]])}")
         links = to_links(np.r_[i, j], np.r_[j, i], np.r_[weight, weight], len(labels), own=self._own)
         alone = np.flatnonzero(np.diff(links.starts) == 0)
         if len(alone) and len(labels) > 1:
@@ -145,7 +144,6 @@ class _Nearest(Rule):
         return metric.links(stencil, 0.0)
 
     def on_places(self, layout: Layout) -> GraphLinks:
-        from xlisa.weights.adjacency import to_links
         from xlisa.weights.centroids import centroids
 
         self._check_enough(layout, "places")

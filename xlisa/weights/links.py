@@ -43,6 +43,32 @@ class GraphLinks:
 Links: TypeAlias = GridLinks | GraphLinks
 
 
+def owners(starts: np.ndarray) -> np.ndarray:
+    """The place or the stencil that each entry belongs to."""
+    return np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+
+
+def starts_of(owner: np.ndarray, size: int) -> np.ndarray:
+    """The inverse of `owners`, for entries that will be sorted by their owner."""
+    return np.r_[0, np.bincount(owner, minlength=size).cumsum()].astype(np.int64)
+
+
+def to_links(
+    i: np.ndarray, j: np.ndarray, weight: np.ndarray, size: int, own: float | np.ndarray = 0.0
+) -> GraphLinks:
+    """Links from distinct entries in any order. Zeros are dropped, and the diagonal becomes `own`."""
+    own = np.full(size, own, np.float64)
+    if (itself := i == j).any():
+        own[i[itself]] = weight[itself]
+    if not (kept := ~itself & (weight > 0)).all():
+        i, j, weight = i[kept], j[kept], weight[kept]
+    key = i.astype(np.int64) * size + j
+    if (key[1:] < key[:-1]).any():
+        order = np.argsort(key)
+        j, weight = j[order], weight[order]
+    return GraphLinks(starts_of(i, size), j.astype(np.int64), weight.astype(np.float64), own)
+
+
 @dataclass(frozen=True)
 class TimeLinks:
     """How weights reach across time."""

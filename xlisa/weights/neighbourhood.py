@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from xlisa.weights.links import GridLinks, Links, TimeLinks
+from xlisa.weights.links import GridLinks, Links, TimeLinks, owners, starts_of
 
 _ZERO = np.zeros(1, np.int64)
 
@@ -64,11 +64,9 @@ def join_links(space: Links, time: TimeLinks, steps: int) -> Neighbourhood:
     starts, dt, weight = space.starts, _ZERO, space.weight
     lags = [lag for lag in range(-min(time.before, steps - 1), min(time.after, steps - 1) + 1) if lag]
     if time.steps or (weight.size and weight.min() < weight.max()):
-        stencil = np.repeat(stencils, np.diff(starts))
+        stencil = owners(starts)
         dt, dy = np.zeros_like(dx), np.broadcast_to(dy, dx.shape)
-        spatial = (
-            {"contemporaneous": [0], "lagged": lags, "full": [0, *lags]}[time.scheme] if time.steps else [0]
-        )
+        spatial = {"contemporaneous": [0], "lagged": lags, "full": [0, *lags]}[time.scheme]
         parts = [(stencil[:0], dt[:0], dy[:0], dx[:0], weight[:0])]
         parts += [(stencil, dt + lag, dy, dx, weight) for lag in spatial]
         parts += [
@@ -77,7 +75,7 @@ def join_links(space: Links, time: TimeLinks, steps: int) -> Neighbourhood:
         stencil, dt, dy, dx, weight = map(np.concatenate, zip(*parts, strict=True))
         order = np.lexsort((dx, dy, dt, -weight, stencil))
         dt, dy, dx, weight = dt[order], dy[order], dx[order], weight[order]
-        starts = np.concatenate([[0], np.bincount(stencil, minlength=len(stencils)).cumsum()])
+        starts = starts_of(stencil, len(stencils))
     largest = np.full(len(stencils), weight[0] if weight.size else 1.0)
     linked = np.diff(starts) > 0
     largest[linked] = weight[starts[:-1][linked]]

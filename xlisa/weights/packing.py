@@ -13,7 +13,7 @@ import pandas as pd
 
 from xlisa.errors import check_integer
 from xlisa.weights.limits import MAX_LINKS, MAX_PLACES, MAX_TEXT, check_weights
-from xlisa.weights.links import GraphLinks
+from xlisa.weights.links import GraphLinks, owners
 
 
 def _deflate(data: bytes) -> str:
@@ -50,11 +50,10 @@ def _unpack_weights(packed: str | float, size: int) -> np.ndarray:
 
 
 def pack_links(links: GraphLinks) -> dict[str, Any]:
-    counts = np.diff(links.starts)
     return {
-        "places": len(counts),
-        "counts": _pack(counts, "<i4"),
-        "offsets": _pack(links.neighbour - np.repeat(np.arange(len(counts)), counts), "<i4"),
+        "places": len(links.own),
+        "counts": _pack(np.diff(links.starts), "<i4"),
+        "offsets": _pack(links.neighbour - owners(links.starts), "<i4"),
         "weights": _pack_weights(links.weight),
         "own": _pack_weights(links.own),
     }

@@ -9,9 +9,9 @@ import numpy as np
 from scipy import sparse
 
 from xlisa.errors import XlisaError, require
-from xlisa.weights.adjacency import name_some, to_links
+from xlisa.panel.labels import name_some
 from xlisa.weights.limits import MAX_LINKS, check_link_count
-from xlisa.weights.links import GraphLinks
+from xlisa.weights.links import GraphLinks, to_links
 from xlisa.weights.sources import graph_entries
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ def vector_library(name: str) -> ModuleType:
     return require(name, extra="vector", purpose="Finding the neighbours of places")
 
 
-def shapes_of(layout: Layout, what: object) -> np.ndarray:
+def every_shape(layout: Layout, what: object) -> np.ndarray:
     """Each place's shape; none is missing or empty."""
     dim, shapes = layout.space_dims[0], layout.geometry
     if shapes is None or len(shapes) != layout.shape[2]:
@@ -57,7 +57,7 @@ def _over_the_seam(layout: Layout, shapes: np.ndarray, wrap: Wrap, what: object)
 
 def touching(layout: Layout, what: object, *, rook: bool, order: int, wrap: Wrap) -> GraphLinks:
     """Polygons that share a vertex, or under `rook` an edge, up to `order` moves away."""
-    shapes, shapely = shapes_of(layout, what), vector_library("shapely")
+    shapes, shapely = every_shape(layout, what), vector_library("shapely")
     kinds = shapely.get_type_id(shapes)
     other = ~np.isin(kinds, [shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON])
     if other.any():

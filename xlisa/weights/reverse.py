@@ -6,11 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from xlisa.weights.links import GraphLinks, GridLinks, Links
-
-
-def _starts(owner: np.ndarray, size: int) -> np.ndarray:
-    return np.searchsorted(owner, np.arange(size + 1))
+from xlisa.weights.links import GraphLinks, GridLinks, Links, owners, starts_of
 
 
 def _matches(forward: np.ndarray, backward: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -20,12 +16,11 @@ def _matches(forward: np.ndarray, backward: np.ndarray) -> tuple[np.ndarray, np.
 
 
 def _of_graph(links: GraphLinks) -> tuple[Links, Links]:
-    size, j, weight = len(links.own), links.neighbour, links.weight
-    i = np.repeat(np.arange(size), np.diff(links.starts))
+    size, i, j, weight = len(links.own), owners(links.starts), links.neighbour, links.weight
     order, (link, opposite) = np.argsort(j, kind="stable"), _matches(i * size + j, j * size + i)
     return (
-        GraphLinks(_starts(j[order], size), i[order], weight[order], links.own),
-        GraphLinks(_starts(i[link], size), j[link], weight[link] * weight[opposite], links.own),
+        GraphLinks(starts_of(j, size), i[order], weight[order], links.own),
+        GraphLinks(starts_of(i[link], size), j[link], weight[link] * weight[opposite], links.own),
     )
 
 
@@ -48,7 +43,7 @@ def _of_grid(links: GridLinks, columns: int) -> tuple[Links, Links]:
 
     def gathered(row: np.ndarray, dy: np.ndarray, dx: np.ndarray, weight: np.ndarray) -> GridLinks:
         size = int(of_row.max()) + 1
-        return GridLinks(of_row, _starts(row, size), dy, dx, weight, np.zeros(size), links.wrap)
+        return GridLinks(of_row, starts_of(row, size), dy, dx, weight, np.zeros(size), links.wrap)
 
     order, (link, opposite) = np.lexsort((-dx, -dy, far)), _matches(key(row, dy, dx), key(far, -dy, -dx))
     return (

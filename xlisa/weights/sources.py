@@ -12,8 +12,10 @@ import pandas as pd
 from scipy import sparse
 
 from xlisa.errors import XlisaError
-from xlisa.weights.adjacency import Adjacency, name_some, plain_labels, to_links
+from xlisa.panel.labels import name_some
+from xlisa.weights.adjacency import Adjacency, plain_labels
 from xlisa.weights.limits import MAX_PLACES, check_link_count, check_weights
+from xlisa.weights.links import owners, to_links
 
 _Entries: TypeAlias = tuple[pd.Index, np.ndarray, np.ndarray, np.ndarray]
 """The ids, and for each link the positions of its two ends and its weight."""
@@ -38,7 +40,7 @@ def _matrix_entries(matrix: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     check_link_count(matrix.nnz, "The graph")
     rows = sparse.csr_array(matrix, dtype=np.float64, copy=True)
     rows.sum_duplicates()
-    return np.repeat(np.arange(rows.shape[0]), np.diff(rows.indptr)), rows.indices, rows.data
+    return owners(rows.indptr), rows.indices, rows.data
 
 
 def _gal(words: Iterator[str]) -> tuple[list[str], list[tuple[str, str, float]]]:
@@ -123,7 +125,7 @@ def read_graph(source: Any) -> Adjacency:
             "The graph is empty, or has neighbours that are not among its places. Build it again."
         )
     links = to_links(i, j, check_weights(weight, "The graph"), size)
-    place = np.repeat(np.arange(size), np.diff(links.starts))
+    place = owners(links.starts)
     if ids is not None and (twice := (np.diff(links.neighbour) == 0) & (np.diff(place) == 0)).any():
         raise XlisaError(
             f"The places {name_some(ids[place[1:][twice]].unique())} list a neighbour twice. Keep one link."
