@@ -291,3 +291,17 @@ def test_without_matplotlib_the_error_names_the_extra():
     assert (
         "xlisa[plot]" in subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr
     )
+
+
+def test_counts_over_periods_are_drawn_as_values():
+    with xr.set_options(keep_attrs=True):
+        counts = (noise(6, 9, 9).cumsum("x").stlisa.moran(seed=0) == 1).coarsen(time=3).sum()
+    assert counts.stlisa.plot.map(col="time").legend is None
+
+
+def test_significance_of_joined_cubes():
+    cube = noise(9, 9).cumsum("x").stlisa.moran(seed=0)
+    parts, options = [cube, cube.stlisa.reclassify(alpha=0.01)], {"coords": "different", "compat": "equals"}
+    assert xr.concat(parts, "run", **options).stlisa.plot.significance(col="run").axes.size == 2
+    with pytest.raises(XlisaError, match="alpha"):
+        xr.concat(parts, "run", combine_attrs="drop_conflicts", **options).stlisa.plot.significance(col="run")

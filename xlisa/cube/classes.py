@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,18 @@ _SIGNIFICANT = {
     "losh": ("heterogeneous", "homogeneous"),
 }
 _FAMILY = {"bivariate_moran": "moran", "differential_moran": "moran"}
+_DERIVED = (
+    "xarray keeps a cube's attributes on numbers that are derived from it, such as (cube == 1).mean('time'). "
+    "To use those as values, call .drop_attrs(deep=False) first."
+)
+
+
+def _refuse_tally(dtype: np.dtype) -> None:
+    """Comparisons and their sums can hold valid codes throughout, so only their type gives them away."""
+    if dtype in (np.bool_, np.int64):
+        raise XlisaError(
+            f"This holds {dtype} values, not classes. {_DERIVED} If they are classes, use .astype('int8')."
+        )
 
 
 def family_of(cube: xr.DataArray) -> str:
@@ -29,6 +42,7 @@ def family_of(cube: xr.DataArray) -> str:
             "This is not a LISA cube, or it has lost its attributes. Make one with "
             "panel.stlisa.moran() or xlisa.open_cube, or mark Moran classes with xlisa.as_cube."
         )
+    _refuse_tally(cube.dtype)
     return family
 
 
@@ -56,12 +70,31 @@ def flag_attrs(names: dict[int, str], *, nodata: int) -> dict[str, Any]:
     }
 
 
+def checked_codes(values: np.ndarray, classes: int = 5) -> np.ndarray:
+    """Class codes as int8, with NaN as no data. The kernels index by them, so no other value may pass."""
+    if values.dtype.kind == "f":
+        values = np.where(np.isnan(values), NO_DATA, values)
+    broken = values.dtype.kind == "f" and (values != np.rint(values)).any()
+    if broken or (values.size and (values.min() < UNDEFINED or values.max() >= classes)):
+        wrong = values[~np.isin(values, np.arange(UNDEFINED, classes))][0]
+        raise XlisaError(
+            f"The classes hold {wrong:g}, and their codes are -2 (undefined), -1 (no data) and 0 to "
+            f"{classes - 1}. Recode it, or mask it with .where(). Codes cannot be averaged or interpolated. "
+            f"{_DERIVED}"
+        )
+    return values.astype(np.int8, copy=False)
+
+
 def as_codes(variable: xr.Variable) -> xr.Variable:
-    """Codes as int8. `where`, `rio.clip` and plain `open_zarr` turn no data into NaN."""
+    """Codes as int8. `where`, `rio.clip` and plain `open_zarr` turn no data into NaN.
+
+    Any other value is an error, which a lazy variable raises when it is computed.
+    """
+    _refuse_tally(variable.dtype)
+    check = partial(checked_codes, classes=max(flag_names(variable), default=4) + 1)
     data = variable.data
-    if data.dtype.kind == "f":
-        data = np.where(np.isnan(data), NO_DATA, data)
-    return xr.Variable(variable.dims, data.astype(np.int8, copy=False))
+    codes = data.map_blocks(check, meta=np.empty((), np.int8)) if variable.chunks else check(data)
+    return xr.Variable(variable.dims, codes)
 
 
 def flag_names(variable: xr.Variable | xr.DataArray) -> dict[int, str]:

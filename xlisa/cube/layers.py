@@ -29,6 +29,19 @@ LAYERS = BIN_LAYERS + STEP_LAYERS
 _OF_THE_CLASSES = ("flag_values", "flag_meanings", "_FillValue", "long_name", "grid_mapping")
 
 
+def _over_bins(cube: xr.DataArray, name: str) -> xr.Variable:
+    """`xr.concat` and `expand_dims` leave their new dimension off a layer that is the same along it."""
+    variables = cube.coords.variables
+    lacking = [dim for dim in cube.dims if dim not in variables[name].dims]
+    joined = {dim for held in LAYERS if held in variables for dim in variables[held].dims}
+    if lost := [dim for dim in lacking if cube.sizes[dim] > 1 and dim not in joined]:
+        raise XlisaError(
+            f"No layer of this cube runs along {lost[0]!r}, so they may all be those of its first part. "
+            'Join cubes with xr.concat(..., coords="all").'
+        )
+    return variables[name].set_dims(dict(cube.sizes)) if lacking else variables[name]
+
+
 def bare_layer(cube: xr.DataArray, name: str, *, purpose: str) -> xr.Variable:
     """A per-bin layer as it is, which after `where` or `rio.clip` has values where the class is missing."""
     if name not in cube.coords:
@@ -37,7 +50,7 @@ def bare_layer(cube: xr.DataArray, name: str, *, purpose: str) -> xr.Variable:
             f"{purpose} needs the layer {name!r}, and this cube holds {held or 'only its classes'}. "
             "Use a cube that was saved with that layer: .zarr and .nc keep them all by default."
         )
-    return cube.coords.variables[name]
+    return _over_bins(cube, name)
 
 
 def layer(cube: xr.DataArray, name: str, *, purpose: str) -> xr.Variable:

@@ -65,7 +65,7 @@ def _of_approximation(steps: Mapping[str, np.ndarray], attrs: Mapping[Any, Any])
 
 def _of_floor(steps: Mapping[str, np.ndarray], attrs: Mapping[Any, Any]) -> Iterator[str]:
     permutations, correction = int(attrs.get("permutations", 0)), attrs.get("correction")
-    if not permutations or "n_tests" not in steps or "critical_p" not in steps:
+    if not permutations or "alpha" not in attrs or "n_tests" not in steps or "critical_p" not in steps:
         return
     tails, tests, critical = (
         2 if attrs.get("alternative") == "two-sided" else 1,

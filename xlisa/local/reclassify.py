@@ -26,7 +26,8 @@ def is_subset(layout: Layout) -> bool:
     counted = cube.coords.variables.get("n_bins")
     if counted is None or is_lazy(cube.data) or is_lazy(counted.data):
         return False
-    return bool(np.count_nonzero(as_codes(cube.variable).data != NO_DATA) != counted.data.sum())
+    analysed = sum(steps.sum() for steps in layout.split(counted, "steps"))
+    return bool(np.count_nonzero(as_codes(cube.variable).data != NO_DATA) != analysed)
 
 
 def reclassify(

@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from xlisa.cube.classes import NO_DATA, flag_names, is_cube
-from xlisa.cube.layers import BIN_LAYERS
+from xlisa.cube.layers import BIN_LAYERS, bare_layer
 from xlisa.errors import XlisaError, check_choice
 from xlisa.panel.values import decode
 from xlisa.plot.ground import Ground
@@ -33,7 +33,8 @@ class Field:
 def _is_tally(array: xr.DataArray) -> bool:
     """xarray keeps a cube's flags on `(cube == 1).sum("time")`, whose numbers are not classes."""
     time = array.attrs.get("time_dim")
-    return is_cube(array) and array.dtype.itemsize == 8 and time is not None and time not in array.coords
+    reduced = array.dtype.itemsize == 8 and time is not None and time not in array.coords
+    return is_cube(array) and (reduced or array.dtype == np.int64)
 
 
 def _field(array: xr.DataArray, attrs: Mapping[Any, Any], classes: xr.Variable | None = None) -> Field:
@@ -75,6 +76,7 @@ def field_of(data: xr.DataArray | xr.Dataset, variable: str | None) -> Field:
         raise XlisaError(
             f"This cube does not hold the layer {variable!r}. Use one that was computed with it."
         )
+    data = data.assign_coords({variable: bare_layer(data, variable, purpose="A map")})
     return _field(data[variable], data.attrs, data.variable)
 
 

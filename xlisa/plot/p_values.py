@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 
 from xlisa.cube.classes import class_names, family_of
 from xlisa.errors import XlisaError, check_probability
+from xlisa.local.options import recorded
 from xlisa.plot.canvas import Drawing, Size
 from xlisa.plot.facets import facets_of
 from xlisa.plot.fields import field_of, read
@@ -25,7 +26,7 @@ _MOST_LEVELS = 12
 
 def _levels(cube: xr.DataArray, levels: Iterable[float] | None) -> list[float]:
     """Falling thresholds, from the cube's alpha."""
-    alpha = float(cube.attrs["alpha"])
+    alpha = float(recorded(cube, ["alpha"])["alpha"])
     if levels is None:
         # A level that the permutations cannot reach would read as a finding that none got there.
         draws, tails = (

@@ -11,11 +11,11 @@ import pandas as pd
 import xarray as xr
 
 from xlisa.cube.build import build_cube, extent, provenance
-from xlisa.cube.classes import NO_DATA, class_names, family_of, is_cube
+from xlisa.cube.classes import NO_DATA, checked_codes, class_names, family_of, is_cube
 from xlisa.errors import XlisaError
 from xlisa.panel.layout import find_layout
 from xlisa.panel.values import decode
-from xlisa.sequences.reading import CODES, LABELS, checked_codes
+from xlisa.sequences.reading import CODES, LABELS
 
 _BY_NAME = {
     name.lower(): code

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xlisa.cube.classes import NO_DATA, UNDEFINED, class_names, family_of, flag_attrs
+from xlisa.cube.classes import NO_DATA, checked_codes, class_names, family_of, flag_attrs
 from xlisa.cube.layers import LAYERS
 from xlisa.errors import XlisaError
 from xlisa.kernels.sequences import GAP
@@ -35,20 +35,6 @@ def sequence_family(cube: xr.DataArray) -> str:
             "Use a cube from panel.stlisa.moran() or panel.stlisa.getis_ord()."
         )
     return family
-
-
-def checked_codes(values: np.ndarray, classes: int = len(LABELS)) -> np.ndarray:
-    """Class codes as int8, with NaN as no data. The kernels index by them, so no other value may pass."""
-    if values.dtype.kind == "f":
-        values = np.where(np.isnan(values), NO_DATA, values)
-    broken = values.dtype.kind == "f" and (values != np.rint(values)).any()
-    if broken or (values.size and (values.min() < UNDEFINED or values.max() >= classes)):
-        wrong = values[~np.isin(values, np.arange(UNDEFINED, classes))][0]
-        raise XlisaError(
-            f"The classes hold {wrong}, which is not one of their codes. Those are {CODES}, "
-            "less 3 and 4 for Getis-Ord. Recode it, or mask it with .where()."
-        )
-    return values.astype(np.int8, copy=False)
 
 
 def to_symbols(values: np.ndarray, classes: int = len(LABELS)) -> np.ndarray:

@@ -59,6 +59,8 @@ def _position(layout: Layout, name: str, value: Any) -> tuple[Hashable, int]:
 
 
 def _standardised(cube: xr.DataArray, values: xr.Variable, prefix: str) -> xr.Variable:
+    if not {f"{prefix}_mean", f"{prefix}_std"} <= set(cube.coords):
+        raise XlisaError(f"trajectory needs {prefix}_mean and {prefix}_std. Use a cube that kept its layers.")
     mean, std = (cube.coords.variables[f"{prefix}_{moment}"] for moment in ("mean", "std"))
     return (values.astype(np.float64) - mean) / std.where(std > 0)
 

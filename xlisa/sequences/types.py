@@ -7,8 +7,8 @@ import xarray as xr
 
 from xlisa.chunked.places import map_places
 from xlisa.cube.build import build_dataset
-from xlisa.cube.classes import NO_DATA, UNDEFINED, class_names, flag_attrs
-from xlisa.sequences.reading import LABELS, Sequences, checked_codes
+from xlisa.cube.classes import NO_DATA, UNDEFINED, checked_codes, class_names, flag_attrs
+from xlisa.sequences.reading import LABELS, Sequences
 
 _NONE_DOMINANT = 5
 _SIMPLE, _COMPOSITE = 1, 2
