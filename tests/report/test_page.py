@@ -199,6 +199,7 @@ def test_a_lazy_panel_gets_the_same_warnings(panel, tmp_path, monkeypatch):
             sparse.stlisa.write_report(tmp_path / f"{held}.html", seed=0)
         found.append([str(each.message) for each in caught if "skewed or sparse" in str(each.message)])
     assert found[0] == found[1] and len(found[0]) == 1
+    assert "takes a separate analysis" in found[0][0]
 
 
 def test_a_grid_without_axes_is_turned_by_its_latitudes(visit, report, panel, tmp_path):

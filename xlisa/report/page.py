@@ -127,7 +127,8 @@ def write_report(
     title = f"Clusters in {data['variable']}" if title is None else str(title)
     # Only the emerging hot spots use that approximation, unless the Moran maps were asked to as well.
     lead = "Emerging hot spots follow ArcGIS in using the normal approximation. " * bool(permutations)
-    cautions = [lead + caution if "normal approximation" in caution else caution for caution in cautions]
+    apart = " For emerging hot spots that takes a separate analysis: a report runs them without any."
+    cautions = [lead + each + apart if "normal approximation" in each else each for each in cautions]
     page = _render(title, paragraph(found, layout), [*display.notes, *cautions], data, arrays)
     with reported(f"Writing {location}", "Any earlier report is unharmed. Remove the cause and write again."):
         location.write(page.encode(errors="replace"))
