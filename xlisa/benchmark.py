@@ -44,7 +44,9 @@ def _like_times(label: Any, times: pd.Index) -> Any:
     label = _scalar(label)
     if label is None:
         return None
-    if isinstance(label, bool):
+    # NumPy would turn a date into a count of nanoseconds.
+    is_date = isinstance(label, np.datetime64 | np.timedelta64)
+    if isinstance(label, bool) or pd.isna(label) or (is_date and times.dtype.kind in "iuf"):
         raise TypeError
     if times.dtype.kind in "iuf":
         return times.dtype.type(label) if times.dtype.kind == "f" else float(label)
@@ -55,9 +57,10 @@ def _like_times(label: Any, times: pd.Index) -> Any:
 def _positions(benchmark: Any, times: pd.Index) -> np.ndarray:
     try:
         if isinstance(benchmark, slice):
-            found = times.slice_indexer(
-                *(_like_times(end, times) for end in (benchmark.start, benchmark.stop))
-            )
+            ends = [_like_times(end, times) for end in (benchmark.start, benchmark.stop)]
+            # pandas would place other text by the alphabet, where "2005" comes before "2005-01".
+            absent = isinstance(times[0], str) and any(end is not None and end not in times for end in ends)
+            found = slice(0) if absent else times.slice_indexer(*ends)
         else:
             found = times.get_loc(_like_times(benchmark, times))
     except (KeyError, TypeError, ValueError, OverflowError, pd.errors.InvalidIndexError):
@@ -70,10 +73,11 @@ def _labelled(benchmark: Any, times: pd.Index) -> tuple[int, int]:
         raise XlisaError(f"benchmark={benchmark!r} has a step. Pass those steps of the panel as a DataArray.")
     positions = _positions(benchmark, times)
     if not positions.size:
+        text = " They are text, so each end of a slice must be one of them." * isinstance(times[0], str)
         raise XlisaError(
             f"benchmark={benchmark!r} matches no step. Choose from {', '.join(map(repr, NAMED))}, a "
             f"DataArray, or a label or slice of the steps, which run from {describe(times[0])} to "
-            f"{describe(times[-1])}."
+            f"{describe(times[-1])}.{text}"
         )
     if positions.size > 1 and not isinstance(benchmark, slice):
         raise XlisaError(
