@@ -196,7 +196,7 @@ def test_distortion_that_no_stencil_follows_is_told():
         (xlisa.kernel("1 cell", function="bisquare"), noise(4, 4), 'above "1 cells"'),
         (xlisa.distance_band("1 km"), noise(4, 4), "no CRS"),
         (xlisa.distance_band(2), noise(4, 4).drop_vars("x"), "coordinates"),
-        (xlisa.distance_band(2), raster([1, 0], [0, 1, 5]), "evenly spaced"),
+        (xlisa.distance_band(2), raster([1, 0], [0, 1, 2.5]), "evenly spaced"),
         (xlisa.distance_band("9 km"), globe([120, 119], [0, 1]), "past a pole"),
         (xlisa.inverse_distance("900 km"), globe([90, 85], [0, 5]), "pole.*infinite"),
         (xlisa.knn(16), noise(4, 4), "smaller k"),
@@ -229,3 +229,62 @@ import xlisa.weights.reading
 print(*{{"numba", "scipy", "libpysal", "shapely"}} & set(sys.modules))
 """
     assert not subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout.strip()
+
+
+@pytest.mark.parametrize(
+    "weights",
+    [xlisa.queen(), xlisa.rook(wrap=False), xlisa.stencil(np.ones((3, 3))), xlisa.kernel("2 cells")],
+)
+@pytest.mark.parametrize(
+    ("panel", "cause"),
+    [
+        (globe([20, 10, 0], np.r_[0:30:10, 300:330:10]), "'lon' jumps from 20 to 300"),
+        (globe([20, 10, 0], np.r_[0:30:5, 330:360:5]), "'lon' jumps from 25 to 330"),
+        (noise(6, 4).drop_isel(y=2), "'y' jumps from 5 to 3"),
+    ],
+)
+def test_cells_are_not_counted_across_a_gap(weights, panel, cause):
+    with pytest.raises(XlisaError, match=cause):
+        links_of(weights, panel)
+
+
+def test_uneven_and_strided_axes_are_not_gaps():
+    gaussian = np.degrees(np.arcsin(np.polynomial.legendre.leggauss(6)[0]))
+    for lat in (gaussian, [-89, -86, -82, -78, -74, -70], np.arange(12)[::2]):
+        found = dense(xlisa.queen(), globe(lat, np.float32([0.1, 0.4, 0.7])))
+        np.testing.assert_array_equal(found, dense(xlisa.queen(), noise(6, 3)))
+
+
+def curvilinear(lat, lon):
+    lon, lat = np.meshgrid(lon, lat)
+    bare = noise(*lon.shape).drop_vars(["y", "x"])
+    return bare.assign_coords(lat=(bare.dims, lat), lon=(bare.dims, lon))
+
+
+@pytest.mark.parametrize("lat", [[0, 10, 20], [20, 10, 0]])
+def test_a_stencil_finds_north_from_two_dimensional_latitudes(lat):
+    panel = curvilinear(lat, [0, 10])
+    matrix = dense(xlisa.stencil([[1], [0], [0]]), panel)
+    assert panel.lat.values.ravel()[matrix[2] > 0].tolist() == [20]
+
+
+def test_two_dimensional_longitudes_wrap_where_they_go_right_round():
+    lon = (np.arange(70, 430, 30) + 180) % 360 - 180
+    with no_compute():
+        assert links_of(xlisa.queen(), curvilinear([0, 10, 20], lon).chunk(2)).wrap
+    assert links_of(xlisa.queen(), curvilinear([0, 10, 20], lon[::-1])).wrap
+    assert not links_of(xlisa.queen(), curvilinear([0, 10, 20], lon[:-1])).wrap
+    assert not links_of(xlisa.queen(), curvilinear([0, 10, 20], np.r_[lon[:-1], np.nan])).wrap
+    with pytest.raises(XlisaError, match="seam twice"):
+        links_of(xlisa.queen(), curvilinear([0, 10, 20], np.r_[lon, lon[:2]]))
+
+
+def test_angles_are_not_taken_for_a_projections_metres():
+    stale = raster(50 + np.arange(9) / 10, np.arange(9) / 10, 32633, ("lat", "lon"))
+    scan = raster(np.arange(9) * 56e-6, np.arange(9) * 56e-6, "+proj=geos +h=35786023 +sweep=x")
+    scan.x.attrs["units"] = "rad"
+    for panel in (stale, scan):
+        with pytest.raises(XlisaError, match="holds angles"):
+            links_of(xlisa.distance_band("15 km"), panel)
+    misnamed = raster(4e6 - 100 * np.arange(9), 5e5 + 100 * np.arange(9), 32633, ("lat", "lon"))
+    assert east_reach(xlisa.distance_band("300 m"), misnamed) == 3

@@ -64,9 +64,19 @@ def test_ground_radii_equal_great_circles(crs):
     np.testing.assert_allclose(dense(xlisa.inverse_distance("3000 km"), panel), expected, rtol=1e-7)
 
 
-def test_a_shape_cut_at_the_antimeridian_stays_there():
-    cut = shapely.MultiPolygon([shapely.box(179, 0, 180, 1), shapely.box(-180, 0, -179, 1)])
-    panel = places([cut, shapely.Point(178, 0), shapely.Point(1, 0), shapely.Point(5, 0)], crs=4326)
+@pytest.mark.parametrize(
+    ("shape", "longitudes"),
+    [
+        (shapely.MultiPolygon([shapely.box(179, 0, 180, 1), shapely.box(-180, 0, -179, 1)]), [178, 1, 5]),
+        (shapely.MultiPolygon([shapely.box(359, 0, 360, 1), shapely.box(0, 0, 1, 1)]), [2, 181, 185]),
+        (shapely.Polygon([(179, 0), (-179, 0), (-179, 1), (179, 1)]), [178, 1, 5]),
+        (shapely.box(-100, 0, 100, 1), [2, 175, 179]),
+        (shapely.box(-180, 0, 180, 1), [2, 175, 179]),
+    ],
+    ids=["cut at 180", "cut at 0", "uncut", "wide", "a whole zone"],
+)
+def test_a_shape_across_the_seam_stays_there(shape, longitudes):
+    panel = places([shape, *shapely.points(longitudes, 0)], crs=4326)
     assert dense(xlisa.knn(1), panel).argmax(axis=1).tolist() == [1, 0, 3, 2]
 
 
@@ -130,6 +140,12 @@ def test_a_graph_is_pinned_to_places_that_are_labelled_by_their_shapes():
     panel = places(labels=np.array(squares(noise(2, 2)), object))
     weights = pinned(xlisa.graph(sparse.csr_array(MATRIX)), find_layout(panel))
     np.testing.assert_array_equal(dense(weights, panel[::-1]), MATRIX[::-1, ::-1])
+
+
+def test_a_graph_is_pinned_to_a_stacked_grid():
+    panel = noise(2, 2).stack(location=["y", "x"])
+    weights = pinned(xlisa.graph(sparse.csr_array(MATRIX)), find_layout(panel))
+    np.testing.assert_array_equal(dense(weights, panel[:0:-1]), MATRIX[:0:-1, :0:-1])
 
 
 def test_pinning_leaves_other_weights_alone():

@@ -40,7 +40,8 @@ def is_south_up(layout: Layout) -> bool:
     y_dim = layout.space_dims[0]
     for name, coordinate in layout.source.coords.variables.items():
         if layout.y is None and str(name).lower() in _LATITUDES and y_dim in coordinate.dims:
-            first, last = (float(coordinate.isel({y_dim: row}).mean()) for row in (0, -1))
+            ends = coordinate.isel({y_dim: [0, -1]}).compute(scheduler="synchronous")
+            first, last = (float(ends.isel({y_dim: row}).mean()) for row in (0, 1))
             return first < last
     return False
 

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 def plain_labels(labels: pd.Index) -> pd.Index:
     """Labels as whole numbers or as text, the two forms in which ids are kept."""
     if labels.dtype == object:
-        labels = labels.infer_objects()
+        labels = labels.to_flat_index().infer_objects()
     if labels.dtype.kind in "iuf" and not labels.hasnans:
         values = labels.to_numpy()
         if (np.abs(values) < 2**62).all() and (values.dtype.kind != "f" or (values % 1 == 0).all()):

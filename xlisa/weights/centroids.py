@@ -67,13 +67,17 @@ class Centroids:
 def _centres(shapes: np.ndarray, geographic: bool) -> np.ndarray:
     shapely = vector_library("shapely")
     if geographic:
-        # The parts of a shape that is cut at the antimeridian would put its centroid half a world away.
+        # A shape that lies across the map's seam would have its centroid half a world away.
         west, _, east, _ = shapely.bounds(shapes).T
-        wide = np.flatnonzero((east - west > 180) & (shapely.get_num_geometries(shapes) > 1))
-        joined = shapely.transform(shapes[wide], lambda xy: np.c_[xy[:, 0] + 360 * (xy[:, 0] < 0), xy[:, 1]])
+        wide = np.flatnonzero(east - west > 180)
+        xy, shape = shapely.get_coordinates(shapes[wide], return_index=True)
+        xy[:, 0] += 360 * (xy[:, 0] < (west + east)[wide][shape] / 2)
+        joined = shapely.set_coordinates(shapes[wide], xy)
         west, _, east, _ = shapely.bounds(joined).T
+        # A shape in one piece may truly be wide, unless it is far narrower the other way round.
+        across = (west < east) & (east - west < np.where(shapely.get_num_geometries(joined) > 1, 180, 90))
         shapes = shapes.copy()
-        shapes[wide[east - west < 180]] = joined[east - west < 180]
+        shapes[wide[across]] = joined[across]
     return shapely.get_coordinates(shapely.centroid(shapes))
 
 

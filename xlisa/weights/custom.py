@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from xlisa.errors import XlisaError
+from xlisa.panel.outline import is_south_up
 from xlisa.weights.base import Rule, Weights, call_text
 from xlisa.weights.limits import check_stencil_size, check_weights
 from xlisa.weights.links import GraphLinks, GridLinks
@@ -31,8 +32,11 @@ class _Custom(Rule):
     def on_grid(self, layout: Layout) -> GridLinks:
         _, rows, columns = layout.shape
         wrap = wraps(self.wrap, layout)
-        row, column = np.nonzero(self.array)
-        centre = self.array.shape[0] // 2, self.array.shape[1] // 2
+        array, flipped = self.array, self.array[::-1]
+        if (array != flipped).any() and is_south_up(layout):
+            array = flipped
+        row, column = np.nonzero(array)
+        centre = array.shape[0] // 2, array.shape[1] // 2
         dy, dx = row - centre[0], column - centre[1]
         if wrap and (width := 2 * np.abs(dx).max() + 1) > columns:
             raise XlisaError(
@@ -40,8 +44,8 @@ class _Custom(Rule):
                 "overlap itself. Use a narrower stencil, or wrap=False."
             )
         kept = (np.abs(dy) < rows) & (np.abs(dx) < columns) & ((dy != 0) | (dx != 0))
-        entries = Stencil(dy[kept], dx[kept], self.array[row[kept], column[kept]])
-        return one_stencil(entries, rows, self.array[centre], wrap)
+        entries = Stencil(dy[kept], dx[kept], array[row[kept], column[kept]])
+        return one_stencil(entries, rows, array[centre], wrap)
 
     def on_places(self, layout: Layout) -> GraphLinks:
         raise XlisaError(

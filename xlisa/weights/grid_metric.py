@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from xlisa.errors import XlisaError, warn
+from xlisa.panel.axes import is_longitude
 from xlisa.weights import projection
 from xlisa.weights.limits import check_link_count, check_stencil_size
 from xlisa.weights.links import GridLinks
@@ -133,8 +134,21 @@ class _Sphere(Metric):
         return 2 * self._radius * np.arcsin(np.sqrt(np.minimum(north + east, 1)))
 
 
+def _check_lengths(layout: Layout, what: object) -> None:
+    dim = layout.space_dims[1]
+    x = layout.source.coords.variables[dim]
+    angles = is_longitude(dim, x) or str(x.attrs.get("units")).lower().startswith(("rad", "deg"))
+    if angles and layout.crs is not None and np.abs(x.values).max() <= 360:
+        raise XlisaError(
+            f"{what} is measured on the ground, and {dim!r} holds angles while the CRS, {layout.crs.name}, "
+            "counts lengths. Declare the right CRS with .rio.write_crs, or convert the coordinates: a "
+            "satellite's scan angles are multiplied by its height."
+        )
+
+
 def _on_ground(layout: Layout, y: Axis, x: Axis, wrap: bool, what: object) -> Metric:
     """Metres on a projected grid: the map's own, great circles, or the map's mean scale and shear."""
+    _check_lengths(layout, what)
     nominal = np.eye(2) * projection.ground_unit(layout, what) ** 2
     some = np.meshgrid(*(np.linspace(axis.positions[0], axis.positions[-1], 9) for axis in (x, y)))
     metrics = projection.local_metrics(layout, some[0].ravel(), some[1].ravel())
@@ -165,8 +179,10 @@ def _on_ground(layout: Layout, y: Axis, x: Axis, wrap: bool, what: object) -> Me
 def grid_metric(layout: Layout, radius: Radius | None, what: object) -> Metric:
     """The metric in a radius's unit. With no radius: great circles, the coordinates, or else cells."""
     _, rows, columns = layout.shape
-    wrap, along = wraps("auto", layout), (layout.y, layout.x)
-    if (radius and radius.unit == "cells") or (radius is None and along[0] is None and along[1] is None):
+    along = layout.y, layout.x
+    in_cells = radius.unit == "cells" if radius else along[0] is None and along[1] is None
+    wrap = wraps("auto", layout, counts_rows=in_cells)
+    if in_cells:
         cells = measure_axis(-np.arange(float(rows))), measure_axis(np.arange(float(columns)))
         return _Plane(*cells, wrap, what, np.eye(2))
     scale = projection.degrees_per_unit(layout.crs) if layout.is_geographic else 1.0

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from xlisa.errors import XlisaError
+from xlisa.panel.axes import is_longitude
 from xlisa.weights.links import GridLinks
 from xlisa.weights.projection import cylinder, degrees_per_unit, metres_per_unit
 
@@ -18,6 +19,8 @@ Wrap: TypeAlias = bool | Literal["auto"]
 
 # No usual map of the whole globe is narrower than this many metres.
 _LEAST_GIRTH = 1e7
+# One missing row doubles a step; uneven grids stretch more gently.
+_GAP = 1.9
 
 
 class Stencil(NamedTuple):
@@ -36,9 +39,40 @@ def check_wrap(wrap: object) -> Wrap:
     raise XlisaError(f"wrap={wrap!r} is not known. Choose from 'auto', True, False.")
 
 
+def _check_no_gap(dim: Hashable, positions: np.ndarray | None) -> None:
+    """Refuse an axis that lacks some rows or columns, for weights that count cells along it."""
+    if positions is None:
+        return
+    steps = np.abs(np.diff(positions))
+    beside = np.minimum(np.r_[steps[1:], np.inf], np.r_[np.inf, steps[:-1]])
+    if (gaps := np.flatnonzero(steps > _GAP * beside)).size:
+        at = gaps[0]
+        raise XlisaError(
+            f"The coordinate {dim!r} jumps from {positions[at]:g} to {positions[at + 1]:g} beside a step of "
+            f"{beside[at]:g}, so cells that lie apart would be neighbours. Put the missing cells back with "
+            f".reindex, or mask with .where instead of dropping. If those cells do touch, use "
+            f".drop_vars({dim!r}) to link them by position."
+        )
+
+
+def _middle_longitudes(layout: Layout) -> np.ndarray | None:
+    """The longitudes along the middle of a curvilinear grid, if they run one way."""
+    x_dim = layout.space_dims[1]
+    for name, coordinate in layout.source.coords.variables.items():
+        if x_dim in coordinate.dims and coordinate.dtype.kind in "iuf" and is_longitude(name, coordinate):
+            row = coordinate.isel({dim: size // 2 for dim, size in coordinate.sizes.items() if dim != x_dim})
+            values = np.unwrap(row.compute(scheduler="synchronous").values, period=360)
+            steps = np.diff(values)
+            if len(steps) > 1 and ((steps > 0).all() or (steps < 0).all()):
+                return np.sort(values)
+    return None
+
+
 def _longitudes(layout: Layout) -> np.ndarray | None:
     """The columns' longitudes, on a grid that could go round the globe."""
-    if (not layout.is_geographic and layout.crs is None) or (x := layout.x) is None or len(x) < 2:
+    if (x := layout.x) is None or (layout.crs is None and not layout.is_geographic):
+        return _middle_longitudes(layout)
+    if len(x) < 2:
         return None
     if layout.is_geographic:
         return x * degrees_per_unit(layout.crs)
@@ -48,8 +82,14 @@ def _longitudes(layout: Layout) -> np.ndarray | None:
     return None if found is None else found[0]
 
 
-def wraps(wrap: Wrap, layout: Layout) -> bool:
-    """Whether the east and west edges are joined."""
+def wraps(wrap: Wrap, layout: Layout, *, counts_rows: bool = True) -> bool:
+    """Whether the east and west edges are joined, after checking that no cells are missing between them.
+
+    Weights that measure the distance between rows, and do not count them, can do without some rows.
+    """
+    _check_no_gap(layout.space_dims[1], layout.x)
+    if counts_rows:
+        _check_no_gap(layout.space_dims[0], layout.y)
     if wrap is False or (longitudes := _longitudes(layout)) is None:
         return wrap is True
     span = longitudes[-1] - longitudes[0]
