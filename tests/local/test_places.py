@@ -5,6 +5,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
+import xarray as xr
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy import sparse
 
 import xlisa
@@ -54,6 +57,50 @@ def test_a_graph_across_time_equals_the_kronecker_products(name, scheme, directi
         one = literal.Bin(values, whole, index, range(4))
         expected = one.z_score(name) if one.is_defined(name) else np.nan
         assert cube.z_score.values.flat[index] == pytest.approx(expected, abs=1e-9, nan_ok=True)
+
+
+@settings(max_examples=100, derandomize=True)
+@given(
+    st.integers(0, 2**32),
+    st.sampled_from(STATISTICS),
+    st.sampled_from(["own", "first", "previous", "pooled", "window"]),
+    st.sampled_from(["contemporaneous", "lagged", "full"]),
+    st.sampled_from(["both", "past"]),
+)
+def test_random_graphs_equal_the_literal_formulas(seed, name, benchmark, scheme, direction):
+    rng = np.random.default_rng(seed)
+    length, size = int(rng.integers(1, 5)), int(rng.integers(2, 13))
+    values = rng.lognormal(size=(length, size)) - rng.choice([0, 1])
+    values[rng.random(values.shape) < rng.choice([0, 0.1, 0.4])] = np.nan
+    matrix = rng.integers(1, 4, (size, size)) / 2 if rng.random() < 0.5 else rng.random((size, size))
+    matrix *= rng.random((size, size)) < rng.choice([0.15, 0.5])
+    matrix[rng.random(size) < 0.2] = 0
+    steps = int(rng.integers(min(length, 3)))
+    time = {"scheme": scheme if steps else "full", "direction": direction}
+    weights = xlisa.graph(sparse.csr_array(matrix)).across_time(steps, **time)
+    standardize = bool(rng.integers(2))
+    options = {"weights": weights, "benchmark": benchmark, "row_standardize": standardize}
+    options |= {"permutations": 19, "seed": 0}
+    panel = xr.DataArray(values, dims=("time", "location"))
+    with quietly():
+        cube = run(name, panel, **options)
+        with small_blocks(size):
+            assert_same_layers(run(name, panel.chunk(time=int(rng.integers(1, 3))), **options), cube)
+
+    space = matrix * (1 - np.eye(size))
+    whole = literal.space_time(space, length, steps, **time)
+    layers = np.stack([cube[layer].values for layer in ("statistic", "z_score", "lag")], axis=-1)
+    for index, (step, place) in enumerate(np.ndindex(values.shape)):
+        own = matrix[place, place] or max(space[place].max(), steps > 0)
+        one = literal.Bin(
+            values, whole, index, literal.reference(benchmark, step, length, steps, direction), own
+        )
+        if np.isnan(one.x) or not one.is_defined(name):
+            assert cube.values[step, place] == (-1 if np.isnan(one.x) else -2)
+            continue
+        statistic = (one.ratio if name.startswith("gi") else one.statistic)(name, row_standardize=standardize)
+        expected = [statistic, one.z_score(name), np.average(one.neighbours, weights=one.w)]
+        assert layers[step, place] == pytest.approx(expected, abs=1e-9, nan_ok=True)
 
 
 @pytest.mark.parametrize(
