@@ -91,6 +91,9 @@ def as_codes(variable: xr.Variable) -> xr.Variable:
     Any other value is an error, which a lazy variable raises when it is computed.
     """
     _refuse_tally(variable.dtype)
+    if variable.chunks and variable.dtype == np.int8:
+        # A further task would part a block's classes from its layers, which would then move between workers.
+        return xr.Variable(variable.dims, variable.data)
     check = partial(checked_codes, classes=max(flag_names(variable), default=4) + 1)
     data = variable.data
     codes = data.map_blocks(check, meta=np.empty((), np.int8)) if variable.chunks else check(data)
@@ -99,8 +102,8 @@ def as_codes(variable: xr.Variable) -> xr.Variable:
 
 def flag_names(variable: xr.Variable | xr.DataArray) -> dict[int, str]:
     """The inverse of `flag_attrs`; empty for a variable that holds no codes."""
-    codes, meanings = (
-        variable.attrs.get("flag_values", ()),
-        str(variable.attrs.get("flag_meanings", "")).split(),
-    )
-    return {int(code): name.replace("_", " ") for code, name in zip(np.ravel(codes), meanings, strict=False)}
+    codes = np.ravel(variable.attrs.get("flag_values", ()))
+    if codes.dtype.kind not in "iuf" or not np.isfinite(codes).all():
+        return {}
+    meanings = str(variable.attrs.get("flag_meanings", "")).split()
+    return {int(code): name.replace("_", " ") for code, name in zip(codes, meanings, strict=False)}

@@ -126,3 +126,11 @@ def test_anchor_puts_no_default_in_place_of_a_lost_option(saved, lost):
     del cube.attrs[lost]
     with pytest.raises(xlisa.XlisaError, match=f"lost .*{lost}"):
         cube.stlisa.anchor("first")
+
+
+@pytest.mark.parametrize("flags", ["1, 2", float("nan")])
+def test_flags_that_are_not_codes_are_passed_over(tmp_path, flags):
+    panel = noise(2, 4, 5).assign_attrs(flag_values=flags, flag_meanings="low high")
+    panel.stlisa.save(tmp_path / "panel.tif")
+    with rasterio.open(tmp_path / "panel.tif") as file:
+        np.testing.assert_array_equal(file.read(), panel)
