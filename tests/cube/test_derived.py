@@ -102,3 +102,12 @@ def test_cubes_at_different_levels_are_counted(cube):
 def test_a_trajectory_needs_the_benchmark(cube):
     with pytest.raises(XlisaError, match="benchmark_std"):
         cube.drop_vars("benchmark_std").stlisa.trajectory(x=1, y=1)
+
+
+def test_a_renamed_time_axis_is_not_taken_for_members(cube):
+    renamed = cube.rename(time="period")
+    with pytest.raises(XlisaError, match="time_dim='period'"):
+        renamed.stlisa.reclassify(correction="fdr")
+    with quietly():
+        found = renamed.assign_attrs(time_dim="period").stlisa.reclassify(correction="fdr")
+        np.testing.assert_array_equal(found, cube.stlisa.reclassify(correction="fdr"))

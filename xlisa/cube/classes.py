@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -91,13 +90,12 @@ def as_codes(variable: xr.Variable) -> xr.Variable:
     Any other value is an error, which a lazy variable raises when it is computed.
     """
     _refuse_tally(variable.dtype)
-    if variable.chunks and variable.dtype == np.int8:
-        # A further task would part a block's classes from its layers, which would then move between workers.
-        return xr.Variable(variable.dims, variable.data)
-    check = partial(checked_codes, classes=max(flag_names(variable), default=4) + 1)
-    data = variable.data
-    codes = data.map_blocks(check, meta=np.empty((), np.int8)) if variable.chunks else check(data)
-    return xr.Variable(variable.dims, codes)
+    classes, data = max(flag_names(variable), default=4) + 1, variable.data
+    if not variable.chunks:
+        return xr.Variable(variable.dims, checked_codes(data, classes))
+    # Tasks with the package's prefix run with the rest of their block, so its layers stay on one worker.
+    name, meta = f"xlisa-codes{classes}-{data.name}", np.empty((), np.int8)
+    return xr.Variable(variable.dims, data.map_blocks(checked_codes, classes=classes, name=name, meta=meta))
 
 
 def flag_names(variable: xr.Variable | xr.DataArray) -> dict[int, str]:

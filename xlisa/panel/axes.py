@@ -121,8 +121,15 @@ def find_axes(
         )
     if time is not None:
         return time, space
-    # A result that was cut to one step keeps its record of which axis was time.
-    rest = [dim for dim in rest if "xlisa_format" not in array.attrs or "time_dim" not in array.attrs]
+    # A result that was cut to one step, or summed up over time, keeps its record of which axis was time.
+    if "xlisa_format" in array.attrs and (recorded := array.attrs.get("time_dim")) is not None:
+        if rest and "xlisa_result" not in array.attrs and recorded not in array.coords:
+            raise XlisaError(
+                f"This cube's steps ran along {recorded!r}, which is gone, and {rest[0]!r} may or may not be "
+                f"those steps. If it is, call .assign_attrs(time_dim={rest[0]!r}); if not, "
+                f".expand_dims({recorded!r})."
+            )
+        return None, space
     if len(rest) > 1:
         raise XlisaError(f"Any of the dimensions {rest} could be the sequence. Say which with time_dim=.")
     return (rest[0] if rest else None), space
