@@ -88,20 +88,40 @@ def false_positives():
             yield title, f"xlisa, {label}", *(rate(analyse, maps(kind, MAPS)) for kind in NOISE)
         for peer in ("esda", "pygeoda"):
             yield title, peer, *(percent([found[name, peer] for found in peers[kind]]) for kind in NOISE)
-    for title, label, analyse in (
-        (
-            "Bivariate Moran",
-            "permutations",
-            lambda p, seed: p[0].stlisa.bivariate_moran(p[1], permutations=999, seed=seed),
-        ),
-        (
-            "Differential Moran",
-            "permutations",
-            lambda p, seed: p.stlisa.differential_moran(permutations=999, seed=seed),
-        ),
-        ("LOSH", "chi-square", lambda p, seed: p.stlisa.losh()),
+    for title, function in (("Bivariate Moran", bivariate), ("Differential Moran", xlisa.differential_moran)):
+        for label, draws in (("permutations", 999), ("normal approximation", 0)):
+            analyse = partial(function, permutations=draws)
+            yield title, f"xlisa, {label}", *(rate(analyse, maps(kind, MAPS, (2,))) for kind in NOISE)
+    yield "LOSH", "xlisa, chi-square", *(rate(losh, maps(kind, MAPS, (2,))) for kind in NOISE)
+
+
+def bivariate(panel, **options):
+    return xlisa.bivariate_moran(panel[0], panel[1], **options)
+
+
+def losh(panel, seed):
+    return xlisa.losh(panel)
+
+
+def global_rate(function, kind, **options):
+    panel = grid(NOISE[kind](np.random.default_rng(0), (4000, 20, 20)))
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        p = function(panel, **options).p_value.dropna("time")
+    return percent(p <= 0.05) + " †" * any("approximation" in str(w.message) for w in caught)
+
+
+def global_false_positives():
+    for title, function in (
+        ("Moran", xlisa.global_moran),
+        ("Geary", xlisa.global_geary),
+        ("G", xlisa.global_g),
     ):
-        yield title, f"xlisa, {label}", *(rate(analyse, maps(kind, MAPS, (2,))) for kind in NOISE)
+        for label, options in (
+            ("permutations", {"permutations": 199, "seed": 0}),
+            ("randomisation", {"inference": "randomisation"}),
+            *[("normality", {"inference": "normality"})] * (title != "G"),
+        ):
+            yield title, label, *(global_rate(function, kind, **options) for kind in NOISE)
 
 
 def far_tails():
@@ -221,6 +241,7 @@ def reproduced(folder):
 def main(names):
     tables = {
         "false-positives": (("Statistic", "Test", *NOISE), false_positives),
+        "global": (("Statistic", "Test", *NOISE), global_false_positives),
         "far-tails": (("Statistic", "Test", *NOISE), far_tails),
         "discoveries": (
             ("Statistic", "Noise: FDR", "+1 sd: FDR", "+1 sd: power", "+2 sd: FDR", "+2 sd: power"),

@@ -67,6 +67,7 @@ def row(result):
 @pytest.mark.parametrize("standardize", [True, False])
 @pytest.mark.parametrize("inference", ["normality", "randomisation"])
 @pytest.mark.parametrize("function", FUNCTIONS[:2])
+@pytest.mark.filterwarnings("ignore:The values are skewed")
 def test_moran_and_geary_equal_esda_under_a_changing_mask(function, inference, standardize, weights):
     panel, matrix = amounts(WORLD, 2), dense(weights, WORLD)
     result = function(panel, weights=weights, inference=inference, row_standardize=standardize)
@@ -126,6 +127,7 @@ def test_ties_survive_a_change_of_units(function):
         np.testing.assert_array_equal(function(scaled, seed=0).p_value, expected)
 
 
+@pytest.mark.filterwarnings("ignore:The values are skewed")
 @given(
     st.sampled_from(FUNCTIONS),
     st.sampled_from(ON_WORLD),
@@ -289,3 +291,23 @@ def test_a_correlogram_is_the_statistic_at_each_radius(statistic, function, perm
 def test_bad_radii_are_refused(radii):
     with pytest.raises(XlisaError, match="radii"):
         xlisa.correlogram(noise(5, 5), radii)
+
+
+@pytest.mark.parametrize("function", [xlisa.global_moran, xlisa.global_geary, xlisa.global_g])
+def test_the_normal_approximation_warns_on_a_sparse_step(function, tmp_path):
+    panel = 10 + noise(2, 30, 30)
+    panel[1] = 0
+    panel[1, 5, 5:7] = panel[1, 20, 20] = 1
+    with pytest.warns(xlisa.XlisaWarning, match="misleads in 1 of"):
+        result = function(panel, permutations=0)
+    assert result.n_doubtful.values.tolist() == [0, 1]
+    with pytest.warns(xlisa.XlisaWarning, match="misleads in 1 of"):
+        function(panel.chunk(y=9), permutations=0).stlisa.save(tmp_path / "result.zarr")
+    assert not function(panel, permutations=19).n_doubtful.any()
+
+
+def test_normality_warns_where_its_variance_is_too_small():
+    heavy = grid(np.random.default_rng(0).laplace(size=(20, 20)) ** 2 * np.resize([1, -1], (20, 20)))
+    exact = xlisa.global_geary(heavy, inference="randomisation")
+    with pytest.warns(xlisa.XlisaWarning, match="misleads"):
+        assert xlisa.global_geary(heavy, inference="normality").variance < exact.variance / 1.2

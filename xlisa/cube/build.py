@@ -24,6 +24,7 @@ LONG_NAMES = {
     "other_std": "standard deviation of the benchmark of the lagged variable",
     "critical_p": "largest p-value that is significant",
     "n_bins": "number of bins with a value",
+    "n_doubtful": "number of tests in which the normal approximation misleads",
     "n_infinite": "number of infinite values, taken as missing",
     "n_sentinel": "number of values that look like an undeclared nodata code",
     "n_tests": "number of tests in the family that was corrected",

@@ -17,6 +17,7 @@ STEP_LAYERS = (
     "benchmark_std",
     "critical_p",
     "n_bins",
+    "n_doubtful",
     "n_infinite",
     "n_sentinel",
     "n_tests",

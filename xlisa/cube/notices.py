@@ -14,7 +14,7 @@ from xlisa.errors import warn
 
 MOST_PERMUTATIONS = 9_999_999
 _SMALL_CLUSTER = 9
-_SKEWED, _HEAVY_TAILED = 0.5, 1.0
+SKEWED, _HEAVY_TAILED = 0.5, 1.0
 
 
 def step_layers(cube: xr.DataArray | xr.Dataset) -> dict[str, Any]:
@@ -41,12 +41,18 @@ def _of_values(steps: Mapping[str, np.ndarray]) -> Iterator[str]:
 
 
 def _of_approximation(steps: Mapping[str, np.ndarray], attrs: Mapping[Any, Any]) -> Iterator[str]:
+    if count := int(np.sum(steps.get("n_doubtful", 0))):
+        yield (
+            f"The values are skewed or sparse, so the normal approximation misleads in {count:,} of the "
+            'tests: its small p-values are too small. Use inference="permutation", which holds for any '
+            "distribution."
+        )
     if "null_skewness" not in steps:
         return
-    skewed = np.any(np.abs(steps["null_skewness"]) > _SKEWED)
+    skewed = np.any(np.abs(steps["null_skewness"]) > SKEWED)
     misleads = skewed or np.any(steps["null_kurtosis"] > _HEAVY_TAILED)
     if attrs.get("statistic") == "losh":
-        if np.any(steps["null_skewness"] > 4 * _SKEWED):
+        if np.any(steps["null_skewness"] > 4 * SKEWED):
             yield (
                 "The squared residuals are heavy-tailed, as on sparse or skewed values, and LOSH's "
                 "chi-square p-value then misleads. Transform the values, or use larger neighbourhoods."

@@ -11,6 +11,7 @@ from scipy.special import ndtr
 from xlisa.chunked.blocks import Block, Blocking, Window
 from xlisa.chunked.runner import Ref, Runner, fold, runner_for
 from xlisa.chunked.survey import Census, Pool, Sampling, Span, census_of, pools_of
+from xlisa.cube.notices import SKEWED
 from xlisa.errors import XlisaError
 from xlisa.global_stats.permute import shuffled_sums
 from xlisa.global_stats.statistic import Shape, Statistic, Sums
@@ -19,8 +20,9 @@ from xlisa.kernels.totals import total_of
 from xlisa.panel.layout import Array
 
 RESULTS = ("statistic", "expected", "variance", "z_score", "p_value")
-COUNTS = ("n_bins", "n_infinite", "n_sentinel")
+COUNTS = ("n_bins", "n_infinite", "n_sentinel", "n_doubtful")
 _FEWEST_BINS = 4  # The variances divide by n - 3.
+_TOO_NARROW = 1.2  # A variance too small by this factor turns a level of 5% into 7%.
 
 _Results: TypeAlias = dict[str, np.ndarray]
 
@@ -54,8 +56,9 @@ def _describe(pools: Mapping[Span, Pool], census: Census, statistic: Statistic) 
     return _Steps(mean, std, Shape(n, mean / np.where(std > 0, std, np.nan), skewness, kurtosis))
 
 
-def _counts(census: Census) -> _Results:
-    return dict(zip(COUNTS, (census.size, census.infinite, census.sentinels), strict=True))
+def _counts(census: Census, parts: list[list[_Results]]) -> _Results:
+    doubtful = np.concatenate([sum(result["doubtful"] for result in part) for part in parts])
+    return dict(zip(COUNTS, (census.size, census.infinite, census.sentinels, doubtful), strict=True))
 
 
 def _digits(window: Window, block: Block, steps: _Steps, plan: Plan) -> np.ndarray:
@@ -83,9 +86,14 @@ def _analytic(sums: Sums, shape: Shape, network: Network, plan: Plan) -> _Result
         expected = np.where(np.isnan(deviation), np.nan, statistic.expected(sums, shape))
         variance = np.where(np.isnan(deviation) | (shape.n < _FEWEST_BINS), np.nan, null(sums, shape))
         z = np.where(variance > 0, deviation / np.sqrt(variance), np.nan)
+        # The sum of z_i z_j over L links has about the values' squared skewness over the root of L.
+        skewed = shape.skewness**2 * np.sqrt(sums.s1) > SKEWED * sums.s0
+        narrow = statistic.randomisation(sums, shape) > _TOO_NARROW * variance
+    doubtful = (skewed | narrow) & (variance > 0) & (plan.permutations == 0)
     p = np.where(variance == 0, 1.0, _p_value(ndtr(-z), ndtr(z), plan.alternative))
     value = np.maximum(expected + deviation, statistic.lowest)
-    return dict(zip(RESULTS, (value * unit, expected * unit, variance * unit**2, z, p), strict=True))
+    results = (value * unit, expected * unit, variance * unit**2, z, p)
+    return dict(zip(RESULTS, results, strict=True), doubtful=doubtful)
 
 
 def _conclude(digits: np.ndarray, where: slice, steps: _Steps, plan: Plan) -> list[_Results]:
@@ -155,5 +163,5 @@ def run(array: Array, plan: Plan) -> tuple[list[dict[str, Array]], dict[str, Arr
         for number in range(len(plan.networks))
     ]
     return results, runner.gather(
-        [runner.summary(_counts, census)], [length], dict.fromkeys(COUNTS, np.int64)
+        [runner.summary(_counts, census, parts)], [length], dict.fromkeys(COUNTS, np.int64)
     )
