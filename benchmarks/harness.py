@@ -41,6 +41,14 @@ def best_time(work: Callable[[], object], repeats: int = 5, *, warm: bool = True
     return min(times)
 
 
+def in_turns(*measures: Callable[[], float], rounds: int = 3) -> list[float]:
+    """The least of each measure over several rounds, so that a slow spell of the machine meets them all."""
+    return [
+        min(times)
+        for times in zip(*([measure() for measure in measures] for _ in range(rounds)), strict=True)
+    ]
+
+
 def isolated(module: str, function: str, *arguments: Any, python: str = sys.executable) -> tuple[Any, float]:
     """Call a function of a module in a new process. Gives its JSON result and the peak memory in GB."""
     program = (

@@ -9,7 +9,7 @@ import xarray as xr
 from scipy import ndimage
 
 import xlisa
-from benchmarks.harness import Row, best_time
+from benchmarks.harness import Row, best_time, in_turns
 
 SIDE = 500
 
@@ -42,7 +42,7 @@ def pygeoda_time(name, weights, values):
     import pygeoda
 
     work = partial(getattr(pygeoda, name), weights, values.tolist(), permutations=999)
-    return best_time(partial(work, permutation_method="lookup", cpu_threads=2), 2, warm=False) / len(values)
+    return best_time(partial(work, permutation_method="lookup", cpu_threads=2), 1, warm=False) / len(values)
 
 
 def esda_time(name, weights, small_weights, values):
@@ -71,17 +71,20 @@ def against_peers():
         ("Gi*", "getis_ord", "local_gstar", 300),
         ("Geary", "geary", "local_geary", 100),
     ):
-        work, ours = f"{title}, 500 x 500, 999 permutations", timed(method, panel, 30, permutations=999)
-        theirs = pygeoda_time(name, geoda, values)
+        work = f"{title}, 500 x 500, 999 permutations"
+        theirs, ours, *large = in_turns(
+            partial(pygeoda_time, name, geoda, values),
+            partial(timed, method, panel, 15, permutations=999),
+            *[partial(timed, method, noise(2000, 2000), permutations=999)] * (method == "moran"),
+        )
         yield ratio(work, ours, theirs, "faster than pygeoda", at_least=target)
         if method != "geary":
             yield ratio(
                 work, ours, esda_time(method, pysal, small, values), "faster than esda", at_least=3000
             )
-        if method == "moran":
-            large = timed(method, noise(2000, 2000), permutations=999)
+        if large:
             work = "Moran, 2000 x 2000, 999 permutations (pygeoda at 500 x 500)"
-            yield ratio(work, large, theirs, "faster than pygeoda", at_least=1000)
+            yield ratio(work, large[0], theirs, "faster than pygeoda", at_least=1000)
 
 
 def on_polygons():
@@ -95,8 +98,12 @@ def on_polygons():
     import libpysal
 
     weights = xlisa.graph(libpysal.graph.Graph.build_contiguity(frame, rook=False))
-    ours = timed("moran", panel, weights=weights, permutations=999)
-    theirs = pygeoda_time("local_moran", pygeoda_weights(frame.geometry.values), frame["value"].to_numpy())
+    ours, theirs = in_turns(
+        partial(timed, "moran", panel, weights=weights, permutations=999),
+        partial(
+            pygeoda_time, "local_moran", pygeoda_weights(frame.geometry.values), frame["value"].to_numpy()
+        ),
+    )
     yield ratio(
         "Moran, 100,000 irregular polygons, 999 permutations",
         ours,
@@ -108,9 +115,13 @@ def on_polygons():
 
 def against_itself():
     cube, one = noise(8, 2000, 2000), noise(2000, 2000)
-    convolution = best_time(partial(ndimage.convolve, cube.values, np.ones((1, 3, 3), "f4")), 3) / cube.size
-    times = {method: timed(method, cube, 4) for method in ("moran", "getis_ord")}
-    for title, seconds in zip(("Moran", "Gi*"), times.values(), strict=True):
+    convolution, moran, gi_star, corrected = in_turns(
+        lambda: best_time(partial(ndimage.convolve, cube.values, np.ones((1, 3, 3), "f4")), 2) / cube.size,
+        partial(timed, "moran", cube, 2),
+        partial(timed, "getis_ord", cube, 2),
+        partial(timed, "moran", cube, 2, correction="fdr"),
+    )
+    for title, seconds in (("Moran", moran), ("Gi*", gi_star)):
         yield ratio(
             f"{title}, 8 x 2000 x 2000, 9,999 permutations",
             seconds,
@@ -118,16 +129,10 @@ def against_itself():
             "one convolution",
             at_most=2,
         )
-    yield ratio(
-        "Moran with FDR over the cube",
-        timed("moran", cube, 4, correction="fdr"),
-        times["moran"],
-        "without",
-        at_most=1.3,
-    )
-    few, many = (timed("moran", one, permutations=p) for p in (999, 99_999))
+    yield ratio("Moran with FDR over the cube", corrected, moran, "without", at_most=1.3)
+    few, many = in_turns(*(partial(timed, "moran", one, 3, permutations=p) for p in (999, 99_999)))
     yield ratio("Moran, 2000 x 2000, 99,999 permutations", many, few, "999", at_most=2.5)
-    few, many = (timed("geary", one, 2, permutations=p) for p in (999, 9999))
+    few, many = in_turns(*(partial(timed, "geary", one, 1, permutations=p) for p in (999, 9999)))
     yield ratio("Geary, 2000 x 2000, 9,999 permutations", many, few, "999", at_most=4)
     small, large = (timed("moran", panel, 3, permutations=999) for panel in (noise(3000, 25, 53), cube))
     yield ratio("Moran, 3,000 x 25 x 53, 999 permutations", small, large, "a large cube", at_most=10)

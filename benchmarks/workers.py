@@ -6,7 +6,7 @@ import tempfile
 import warnings
 from pathlib import Path
 
-from benchmarks.harness import Row, isolated
+from benchmarks.harness import Row, in_turns, isolated
 from benchmarks.local import noise
 from benchmarks.scale import MORAN, write_store, zarr_to_zarr
 
@@ -37,6 +37,8 @@ def run():
     with tempfile.TemporaryDirectory() as folder:
         store = f"{folder}/panel.zarr"
         write_store(store, (30, 2000, 2000), (1, 2000, 2000))
-        one, two = (isolated("benchmarks.workers", "on_workers", store, workers)[0] for workers in (1, 2))
+        one, two = in_turns(
+            *(lambda n=n: isolated("benchmarks.workers", "on_workers", store, n)[0] for n in (1, 2)), rounds=2
+        )
     detail = f"{two:.1f} s against {one:.1f} s"
     yield Row("Two worker processes, 30 x 2000 x 2000", one / two, "x faster than one", detail, at_least=1.7)
