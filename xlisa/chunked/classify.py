@@ -139,7 +139,7 @@ def classify(
     """
     p = layers["p_value"]
     runner = runner_for(p, layers["category"])
-    blocking = Blocking(p.chunks) if is_lazy(p) else runner.blocking(p)
+    blocking = Blocking(p.chunks) if is_lazy(p) else runner.blocking(p, light=True)
     dtypes = {"critical_p": p.dtype}
     if rule.correction == "none":
         found = runner.share({"critical_p": np.full(p.shape[0], rule.alpha)})

@@ -80,7 +80,7 @@ class LazyRunner:
         self._serial = itertools.count()
         self._graphs: dict[str, Mapping[Any, Any]] = {}
 
-    def blocking(self, array: Array, *, whole_rows: bool = False) -> Blocking:
+    def blocking(self, array: Array, *, whole_rows: bool = False, light: bool = False) -> Blocking:
         chunks = array.chunks if is_lazy(array) else [(size,) for size in array.shape]
         return from_chunks(chunks, whole_rows=whole_rows)
 

@@ -81,7 +81,8 @@ def run_test(
     runner = runner_for(*(array for source in sources for array in source))
     lead = next((source.values for source in sources if is_lazy(source.values)), sources[0].values)
     halo = halo_of(links)
-    blocking = runner.blocking(lead, whole_rows=not links.is_grid or 8 * halo.columns > lead.shape[2] > 64)
+    whole_rows = not links.is_grid or 8 * halo.columns > lead.shape[2] > 64
+    blocking = runner.blocking(lead, whole_rows=whole_rows)
     runs = blocking.slices(0)
     groups = [tuple(sorted(set(map(tuple, spans[steps].tolist())))) for steps in runs]
     in_panel = sources[0].control is None
@@ -94,7 +95,8 @@ def run_test(
         surveys = [_survey_within(runner, each, blocking, groups) for each in windows]
     else:
         samplings, halos = (test.sampling, Sampling()), (halo, NO_HALO)
-        surveys = [_survey_apart(runner, s, blocking, groups, samplings[i]) for i, s in enumerate(sources)]
+        light = runner.blocking(lead, whole_rows=whole_rows, light=True)
+        surveys = [_survey_apart(runner, s, light, groups, samplings[i]) for i, s in enumerate(sources)]
         done = runner.summary(barrier, [ref for survey in surveys for refs in survey for ref in refs])
         windows = [runner.windows(s.values, blocking, halos[i], after=done) for i, s in enumerate(sources)]
 

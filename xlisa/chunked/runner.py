@@ -23,11 +23,12 @@ Call: TypeAlias = tuple[Any, ...]
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 _MOST_AHEAD = 4
+_WORTH_A_THREAD = 2**20  # A light pass over fewer bins ends sooner than a thread starts.
 
 
 class Runner(Protocol):
-    def blocking(self, array: Array, *, whole_rows: bool = False) -> Blocking:
-        """Blocks that suit the array and this runner."""
+    def blocking(self, array: Array, *, whole_rows: bool = False, light: bool = False) -> Blocking:
+        """Blocks that suit the array and this runner. A `light` pass does little with each bin."""
 
     def windows(
         self, array: Array, blocks: Iterable[Block], halo: Halo = ..., after: Ref = None
@@ -145,8 +146,8 @@ def ahead(function: Callable[[_Item], _Result], items: Iterable[_Item]) -> Itera
 class ThreadRunner:
     """Runs each pass at once, on views of arrays in memory."""
 
-    def blocking(self, array: Array, *, whole_rows: bool = False) -> Blocking:
-        return for_threads(array.shape, thread_count())
+    def blocking(self, array: Array, *, whole_rows: bool = False, light: bool = False) -> Blocking:
+        return for_threads(array.shape, 1 if light and array.size < _WORTH_A_THREAD else thread_count())
 
     def windows(
         self, array: Array, blocks: Iterable[Block], halo: Halo = NO_HALO, after: Ref = None
