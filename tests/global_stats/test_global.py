@@ -202,7 +202,7 @@ def test_bad_steps_are_nan_and_harm_no_other(function, permutations):
         result = function(panel, permutations=permutations, seed=0)
     assert result.p_value[:3].isnull().all() and result.n_bins.values.tolist() == [25, 0, 3, 24, 25]
     clean = function(panel[3:].where(np.isfinite), permutations=permutations, seed=0)
-    np.testing.assert_array_equal(result.to_array()[:, 3:], clean.to_array())
+    np.testing.assert_array_equal(result.to_dataarray()[:, 3:], clean.to_dataarray())
     xr.testing.assert_identical(function(panel.chunk(2), permutations=permutations, seed=0).compute(), result)
 
 
@@ -284,7 +284,7 @@ def test_a_correlogram_is_the_statistic_at_each_radius(statistic, function, perm
     assert result.attrs["xlisa_result"] == "correlogram" and result.distance.values.tolist() == [8e6, 4e6]
     for radius in radii:
         expected = function(panel, weights=xlisa.distance_band(radius), **options)
-        np.testing.assert_array_equal(result.sel(radius=radius).to_array(), expected.to_array())
+        np.testing.assert_array_equal(result.sel(radius=radius).to_dataarray(), expected.to_dataarray())
 
 
 @pytest.mark.parametrize("radii", ["2 cells", 2, [], [1, "2 cells"], [2, 2.0], itertools.count(1)])

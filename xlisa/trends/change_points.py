@@ -23,7 +23,9 @@ _CHANGES = {-1: "decreasing", 0: "no change", 1: "increasing", NO_DATA: "no data
 def _labels(layout: Layout) -> tuple[np.ndarray, dict[str, str]]:
     """Each step's time, then a missing one for the step -1; and the attributes that give their scale."""
     if isinstance(times := layout.times, pd.DatetimeIndex):
-        return np.append((times.tz_convert(None) if times.tz else times).values, np.datetime64("NaT")), {}
+        return np.append(
+            (times.tz_convert(None) if times.tz else times).values, np.datetime64("NaT", "s")
+        ), {}
     clock, scale = clock_of(layout), {}
     if times.dtype.kind in "iuf":
         # Undecoded dates mean nothing without their epoch and calendar.
