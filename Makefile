@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# By default the files with few tests go last, and those are the slow ones.
+TESTS := -n 2 --dist loadfile --no-loadscope-reorder
 
 .PHONY: demo test test-lowest lint bench validate
 
@@ -8,13 +10,13 @@ demo: $(VENV)/.all
 	$(BIN)/xlisa demo
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest $(TESTS)
 
 test-lowest:
 	$(PYTHON) -m venv --clear $(VENV)-lowest
 	$(VENV)-lowest/bin/python -m pip install --quiet uv
 	$(VENV)-lowest/bin/uv pip install --quiet --python $(VENV)-lowest --compile-bytecode --resolution lowest-direct --editable ".[dev]"
-	$(VENV)-lowest/bin/pytest -n 2 --dist loadfile
+	$(VENV)-lowest/bin/pytest $(TESTS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
