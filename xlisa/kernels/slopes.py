@@ -1,8 +1,5 @@
 """Sen's slope: the median of the slopes between all pairs of a season's values, in fixed memory."""
 
-# In numba, int and np.int64 are one type; mypy takes them for two.
-# mypy: disable-error-code="assignment, arg-type"
-
 from __future__ import annotations
 
 import math

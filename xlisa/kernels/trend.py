@@ -10,10 +10,10 @@ import math
 
 import numpy as np
 
+from xlisa.kernels.inference import EPSILON
 from xlisa.kernels.jit import inline, kernel
 
 FEWEST = 3
-_EPSILON = 2.0**-52
 
 
 @kernel
@@ -146,7 +146,7 @@ def _detrend(x: np.ndarray, t: np.ndarray, n: int, slope: float, residual: np.nd
         residual[i] = (x[i] - x[0]) - rise
         size, reach = max(size, abs(x[i])), max(reach, abs(x[i] - x[0]) + abs(rise))
     # The rounding of two adjacent values tilts their slope, which is carried along the whole series.
-    return _EPSILON * (size * len(x) + 8 * reach)
+    return EPSILON * (size * len(x) + 8 * reach)
 
 
 @kernel

@@ -16,9 +16,9 @@ from xlisa.errors import check_probability, warn
 from xlisa.kernels.jit import kernel
 from xlisa.local.getis_ord import getis_ord
 from xlisa.panel.layout import find_layout
-from xlisa.trends.histories import checked_layout, cube_of, with_cube
+from xlisa.trends.histories import cube_of, with_cube
 from xlisa.trends.mann_kendall import TrendTest, find_trends, trend_test
-from xlisa.trends.series import NO_DATA, join_maps, tied
+from xlisa.trends.series import NO_DATA, checked_layout, join_maps, tied
 from xlisa.weights.base import Weights
 
 _NEW, _CONSECUTIVE, _PERSISTENT, _SPORADIC, _OSCILLATING, _HISTORICAL = 1, 2, 4, 6, 7, 8

@@ -11,21 +11,11 @@ from xlisa.cube.build import build_dataset
 from xlisa.cube.classes import family_of, is_cube
 from xlisa.errors import XlisaError
 from xlisa.local.reclassify import reclassify
-from xlisa.panel.dates import dated_bands
-from xlisa.panel.layout import Layout, find_layout
-from xlisa.trends.series import require_steps
+from xlisa.panel.layout import Layout
+from xlisa.trends.series import DIMS
 from xlisa.weights.base import as_weights, time_links
 
 _OF_THE_RULE = ("alpha", "correction", "correction_scope")
-_DIMS = ("time_dim", "x_dim", "y_dim")
-
-
-def checked_layout(data: xr.DataArray, given: Mapping[str, Any], fewest: int, purpose: str) -> Layout:
-    """The axes of a panel or a cube that has at least `fewest` steps."""
-    data = data if given["time_dim"] else dated_bands(data)
-    layout = find_layout(data, **{name: given[name] for name in _DIMS})
-    require_steps(layout, fewest, purpose)
-    return layout
 
 
 def cube_of(
@@ -48,7 +38,7 @@ def cube_of(
             f"Make one with panel.stlisa.{statistic.__name__}()."
         )
     given = {
-        name: value for name, value in given.items() if name not in _DIMS or value != data.attrs.get(name)
+        name: value for name, value in given.items() if name not in DIMS or value != data.attrs.get(name)
     }
     if fixed := [name for name in given if name not in _OF_THE_RULE]:
         raise XlisaError(

@@ -12,8 +12,8 @@ from xlisa.chunked.places import map_places
 from xlisa.cube.classes import NO_DATA, as_codes, class_names, flag_attrs
 from xlisa.local.moran import moran
 from xlisa.panel.layout import find_layout
-from xlisa.trends.histories import checked_layout, cube_of, with_cube
-from xlisa.trends.series import join_maps
+from xlisa.trends.histories import cube_of, with_cube
+from xlisa.trends.series import checked_layout, join_maps
 from xlisa.weights.base import Weights
 
 _CLASSES = {code: name for code, name in class_names("moran").items() if code > 0}

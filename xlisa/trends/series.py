@@ -23,6 +23,7 @@ from xlisa.panel.layout import Array, Layout, find_layout
 from xlisa.panel.values import decode
 
 NO_DATA = -128
+DIMS = ("time_dim", "x_dim", "y_dim")
 _SUSPECT = ("n_infinite", "n_sentinel")
 _BATCH_BINS = 2**14
 
@@ -33,6 +34,14 @@ def require_steps(layout: Layout, fewest: int, purpose: str) -> None:
             f"{purpose} needs at least {fewest} steps, and there are {layout.shape[0]}. Give a longer panel, "
             "or name the dimension of the steps with time_dim=."
         )
+
+
+def checked_layout(data: xr.DataArray, given: Mapping[str, Any], fewest: int, purpose: str) -> Layout:
+    """The axes of a panel or a cube that has at least `fewest` steps."""
+    data = data if given["time_dim"] else dated_bands(data)
+    layout = find_layout(data, **{name: given[name] for name in DIMS})
+    require_steps(layout, fewest, purpose)
+    return layout
 
 
 def tied(z: Array) -> Array:
@@ -63,9 +72,8 @@ class Series:
 
     @classmethod
     def of(cls, data: xr.DataArray, name: str, purpose: str, **dims: Hashable | None) -> Series:
-        data = data if dims["time_dim"] else dated_bands(data)
-        layout = find_layout(data, **dims)
-        require_steps(layout, 2, purpose)
+        layout = checked_layout(data, dims, 2, purpose)
+        data = layout.source
         if is_cube(data):
             check_choice("layer", name, [each for each in BIN_LAYERS if each != "category"])
             members = layout.split(layer(data, name, purpose=purpose))

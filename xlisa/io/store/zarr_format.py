@@ -100,9 +100,8 @@ def _skeleton(dataset: xr.Dataset, shapes: dict[str, tuple[int, ...]]) -> dict[s
             codec = BloscCodec(cname="lz4", clevel=5, shuffle="shuffle")
             variable.encoding = {"chunks": shapes[str(name)], "compressors": (codec,)}
             # An absent chunk reads as the fill value, and Zarr's own 0 would pass for "not significant".
-            if (
-                blank := np.nan if variable.dtype.kind == "f" else variable.attrs.get("_FillValue")
-            ) is not None:
+            blank = np.nan if variable.dtype.kind == "f" else variable.attrs.get("_FillValue")
+            if blank is not None:
                 variable.encoding["fill_value"] = blank
         elif variable.chunks is not None:
             variable.load()
