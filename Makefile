@@ -4,13 +4,16 @@ BIN := $(VENV)/bin
 # By default the files with few tests go last, and those are the slow ones.
 TESTS := -n 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo test test-lowest lint bench validate
+.PHONY: demo test test-quick test-lowest lint bench validate
 
 demo: $(VENV)/.all
 	$(BIN)/xlisa demo
 
 test: $(VENV)/.dev
 	$(BIN)/pytest $(TESTS)
+
+test-quick: $(VENV)/.dev
+	$(BIN)/pytest $(TESTS) -m "not slow"
 
 test-lowest:
 	$(PYTHON) -m venv --clear $(VENV)-lowest

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -10,7 +13,23 @@ import numba
 F = TypeVar("F", bound=Callable[..., Any])
 
 
+@cache
+def _sources_digest() -> bytes:
+    """A digest of this folder's files, and of every other file of the package that holds a kernel."""
+    folder, digest = Path(__file__).parent, hashlib.sha256()
+    for path in sorted(folder.parent.rglob("*.py")):
+        source = path.read_bytes()
+        if path.parent == folder or b"xlisa.kernels.jit" in source:
+            digest.update(source)
+    return digest.digest()
+
+
 def _compile(function: F, **options: Any) -> F:
+    # numba freezes constants and helpers from other files into a kernel, and watches only the kernel's own
+    # file. It names the cached code after the function, so a digest in that name retires stale code.
+    constants = {name: value for name, value in function.__globals__.items() if isinstance(value, int | float)}
+    digest = hashlib.sha256(_sources_digest() + repr(constants).encode())
+    function.__qualname__ += f"_{digest.hexdigest()[:12]}"
     # Serial, because numba's parallel mode aborts under Dask's threads on its workqueue layer.
     options |= {"nogil": True, "error_model": "numpy"}
     try:
@@ -25,5 +44,5 @@ def kernel(function: F) -> F:
 
 
 def inline(function: F) -> F:
-    """A small helper of kernels. Keep it in their file: the cache watches only that file."""
+    """A small helper of kernels, compiled into each that calls it."""
     return _compile(function, forceinline=True)
