@@ -172,7 +172,8 @@ def test_a_stray_year_within_the_limits_gives_a_warning():
 def test_san_francisco_gives_the_sums_of_arcgis(reference_data):
     hexagons = gpd.read_file(reference_data / "sf_crime/arcgis_emerging.gpkg")
     options = {"step": "1 month", "origin": "2013-12-28", "closed": "right"}
-    panel = from_points(reference_data / "sf_crime/sf_crime_points.csv.gz", like=hexagons, **options)
+    with pytest.warns(XlisaWarning, match="first step"):
+        panel = from_points(reference_data / "sf_crime/sf_crime_points.csv.gz", like=hexagons, **options)
     assert panel.sizes["time"] == 12
     for field in ("sum", "min", "max"):
         np.testing.assert_array_equal(getattr(panel, field)("time"), hexagons[f"{field.upper()}_VALUE"])
@@ -183,3 +184,37 @@ def test_no_earthquake_is_lost(reference_data, cell_size):
     path = reference_data / "earthquakes/earthquakes-23k.csv"
     years = pd.read_csv(path)["Date"].str.extract(r"(\d{4})")[0].value_counts().sort_index()
     np.testing.assert_array_equal(from_points(path, cell_size=cell_size, step="year").sum(["y", "x"]), years)
+
+
+def events_on(days, each=20):
+    rng = np.random.default_rng(0)
+    return pd.DataFrame({"date": days.repeat(each), "x": rng.uniform(0, 30, each * len(days)), "y": 5.0})
+
+
+def test_a_part_filled_step_is_warned_of_or_dropped_at_either_end():
+    events = events_on(pd.date_range("2014-01-10", "2014-12-17"))
+    with pytest.warns(XlisaWarning) as caught:
+        whole = from_points(events, cell_size=10, step="1 month")
+    first, last = (str(each.message) for each in caught)
+    assert "first step" in first and f"{9 / 31:.0%}" in first
+    assert "last step" in last and f"{14 / 31:.0%}" in last and "drop_partial=True" in last
+    kept = from_points(events, cell_size=10, step="1 month", drop_partial=True)
+    xr.testing.assert_equal(kept, whole[1:-1])
+    assert kept.rows_dropped_partial_step == kept.rows_dropped == 20 * (22 + 17)
+    assert (kept.rows_binned, kept.rows_read) == (kept.sum(), len(events))
+
+
+@pytest.mark.parametrize(
+    ("days", "each", "step"),
+    [
+        (pd.date_range("2014-01-01", "2014-12-31"), 20, "1 month"),
+        (pd.date_range("2014-02-01", "2014-12-01", freq="MS"), 500, "1 month"),
+        (pd.date_range("2014-01-01", "2015-12-01", freq="MS"), 500, "3 months"),
+        (pd.bdate_range("2014-01-06", "2014-03-28"), 50, "1 week"),
+        (pd.date_range("2014-01-12", "2014-12-05", freq="13D"), 1, "1 month"),
+    ],
+    ids=["days", "months", "quarters of months", "weekdays", "sparse"],
+)
+def test_whole_steps_are_not_taken_for_part_filled(days, each, step):
+    panel = from_points(events_on(days, each), cell_size=10, step=step, drop_partial=True)
+    assert panel.rows_dropped == 0

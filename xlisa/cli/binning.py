@@ -43,6 +43,9 @@ def bin_events(
     study_area: Annotated[
         str | None, Option(help="Where empty bins count zero: occupied, all or like.")
     ] = None,
+    drop_partial: Annotated[
+        bool, Option("--drop-partial", help="Leave out a first or last step that is part-filled.")
+    ] = False,
     location: Annotated[str | None, Option(help="The column that labels the polygons of --like.")] = None,
 ) -> None:
     """Bin a table of events into a panel."""
@@ -56,6 +59,7 @@ def bin_events(
     options |= given(
         statistic=statistic, origin=origin, closed=closed, study_area=study_area, location=location
     )
+    options["drop_partial"] = drop_partial
     table = files.source[0]
     panel = xlisa.from_points(
         table, step=step, storage_options=files.storage(table, like), **options, **files.table_options()

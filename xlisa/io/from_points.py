@@ -13,7 +13,8 @@ import pandas as pd
 import xarray as xr
 
 from xlisa.chunked.runner import ahead
-from xlisa.errors import XlisaError, check_choice, warn
+from xlisa.errors import XlisaError, check_choice, check_flag, warn
+from xlisa.io.points.coverage import Coverage
 from xlisa.io.points.events import Events, read_events
 from xlisa.io.points.new_grid import new_grid, parse_cell_size
 from xlisa.io.points.steps import Step, parse_origin, parse_step, span
@@ -29,6 +30,7 @@ _REASONS = {
     "no_time": "with no time",
     "no_value": "with no value",
     "outside": "outside like=",
+    "partial_step": "in a part-filled step",
 }
 
 
@@ -47,6 +49,7 @@ def from_points(
     origin: Any = None,
     closed: str = "left",
     study_area: str = "occupied",
+    drop_partial: bool = False,
     location: Hashable | None = None,
     time_format: str | None = None,
     decimal: str | None = None,
@@ -83,6 +86,9 @@ def from_points(
     study_area
         The places whose empty bins count zero; all others are NaN. ``"occupied"`` is those that ever
         hold an event, ``"all"`` is every place, and ``"like"`` is those where the panel `like` has values.
+    drop_partial
+        Leave out a first or last step that the events cover only in part. Otherwise it gets a warning,
+        since its low counts would pass for a fall.
     location
         The column that labels the polygons of `like`. By default their index.
     time_format, decimal, encoding, layer, storage_options
@@ -95,6 +101,7 @@ def from_points(
     array([2., 0., 1.])
     """
     _check_options(cell_size, like, value, statistic, closed, study_area, location)
+    check_flag("drop_partial", drop_partial)
     length, anchor = parse_step(step), parse_origin(origin)
     cell = None if cell_size is None else parse_cell_size(cell_size)
     layout = None if like is None else open_like(like, location, options_for(like, storage_options, table))
@@ -111,8 +118,20 @@ def from_points(
             target, events = new_grid(events, cell, projected)
         edges = _edges(events, target, length, anchor, closed)
         shape = (len(edges) - 1, target.template.size)
-        pieces = _bins(events, target if layout is None else None, edges, closed, shape[1])
+        coverage = Coverage(edges)
+        pieces = _bins(events, target if layout is None else None, coverage, closed, shape[1])
         data, filled = _reduce(pieces, statistic, shape)
+    partial = coverage.missing_shares()
+    if partial and drop_partial:
+        kept = slice(int(0 in partial), shape[0] - (shape[0] - 1 in partial))
+        if kept.start == kept.stop:
+            raise XlisaError(
+                "Both steps are part-filled, so drop_partial=True leaves none. Use a shorter step=."
+            )
+        data, filled, edges = data[kept], filled[kept], edges[kept.start : kept.stop + 1]
+        events.dropped["partial_step"] = int(coverage.count[list(partial)].sum())
+    elif partial:
+        _warn_of_partial_steps(partial, edges)
     if study_area != "all":
         data[:, ~(filled.any(axis=0) if area is None else area)] = np.nan
     _warn_of_a_gap(filled, edges)
@@ -181,18 +200,19 @@ def _edges(
 
 
 def _bins(
-    events: Events, target: Target | None, edges: np.ndarray, closed: str, n_places: int
+    events: Events, target: Target | None, coverage: Coverage, closed: str, n_places: int
 ) -> Iterator[list[np.ndarray]]:
     """Each piece's flat bins, and its values if any. With no target, x is the place already."""
     # Steps are whole numbers of one unit, such as the day, so a table replaces a search for each event.
-    lengths = np.diff(edges.view(np.int64))
+    lengths = np.diff(coverage.edges)
     unit = np.gcd.reduce(lengths)
     step_of = np.repeat(np.arange(len(lengths)), lengths // unit)
-    start = edges.view(np.int64)[0] + (closed == "right")
+    start = coverage.edges[0] + (closed == "right")
 
     def bins_of(piece: list[np.ndarray]) -> list[np.ndarray]:
         x, y, times, *values = piece
         steps = step_of[(times - start) // unit]
+        coverage.add(steps, times)
         return [steps * n_places + (x.astype(np.int64) if target is None else target.locate(x, y)), *values]
 
     return ahead(bins_of, events)
@@ -234,10 +254,21 @@ def _warn_of_a_gap(filled: np.ndarray, edges: np.ndarray) -> None:
         )
 
 
+def _warn_of_partial_steps(missing: Mapping[int, float], edges: np.ndarray) -> None:
+    for step, share in missing.items():
+        warn(
+            f"The {'last' if step else 'first'} step, {span(edges[step], edges[step + 1])}, is part-filled: "
+            f"the events miss {share:.0%} of it, so it will look like a cold spot. Leave it out with "
+            "drop_partial=True, or move the steps with origin=."
+        )
+
+
 def _account(events: Events) -> dict[str, Any]:
     """The counts of rows, with a warning if any were dropped."""
-    binned, dropped = sum(events.sizes), events.dropped.total()
-    if dropped:
+    # The user asked for the part-filled steps to go, and their rows were binned first.
+    asked = events.dropped["partial_step"]
+    binned, dropped = sum(events.sizes) - asked, events.dropped.total()
+    if dropped > asked:
         parts = [f"{events.dropped[key]:,} {words}" for key, words in _REASONS.items() if events.dropped[key]]
         warn(f"{dropped:,} of {binned + dropped:,} rows were dropped: {', '.join(parts)}.")
     counts = {"rows_read": binned + dropped, "rows_binned": binned, "rows_dropped": dropped}

@@ -26,6 +26,7 @@ def _check_cube(classes: xr.DataArray) -> None:
         alpha, correction, scope, permutations, alternative = map(attrs.get, _OF_A_TEST)
         Rule(alpha, correction, scope)  # type: ignore[arg-type]
         check_integer("permutations", permutations, low=0, high=MOST_PERMUTATIONS)
+        check_integer("most_neighbours", attrs.get("most_neighbours", 0), low=0)
         check_choice("alternative", alternative, ALTERNATIVES)
 
 
