@@ -113,6 +113,7 @@ def stamps(calendar):
 
 @each(METHODS)
 @pytest.mark.parametrize("calendar", ["numpy", "360_day"])
+@pytest.mark.filterwarnings("ignore:The steps have a gap")
 def test_uneven_years_give_one_result_on_any_calendar(name, calendar):
     data, times = source(name), stamps(calendar)
     found, expected = run(name, data.assign_coords(time=times)), run(name, data.assign_coords(time=YEARS))

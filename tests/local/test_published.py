@@ -39,6 +39,7 @@ def test_us_unemployment(reference_data):
     assert table.index[table.cold > 0].tolist() == [*range(2004, 2009), *range(2014, 2018)]
 
 
+@pytest.mark.filterwarnings("ignore:The steps have a gap")
 def test_mongolian_goats_under_three_benchmarks(reference_data):
     table = published.goats(reference_data)
     high, low = table["high-high"], table["low-low"]
@@ -50,6 +51,7 @@ def test_mongolian_goats_under_three_benchmarks(reference_data):
     assert high["previous", 2006] > 3 * high["previous", 2002]
 
 
+@pytest.mark.filterwarnings("ignore:The steps have a gap")
 def test_mongolian_goat_densities_show_the_same_growth(reference_data):
     table = published.goats(reference_data, "Den_Goat")
     high, low = table["high-high"], table["low-low"]

@@ -11,7 +11,7 @@ import xarray as xr
 
 from xlisa.cube.build import LONG_NAMES, provenance
 from xlisa.cube.classes import is_cube
-from xlisa.cube.notices import MOST_PERMUTATIONS, give_notices
+from xlisa.cube.notices import LARGEST_SHUFFLE, MOST_PERMUTATIONS, give_notices
 from xlisa.errors import XlisaError, check_choice, check_flag, check_integer, warn
 from xlisa.global_stats.passes import COUNTS, RESULTS, Plan, run
 from xlisa.global_stats.statistic import Statistic
@@ -26,7 +26,6 @@ from xlisa.weights.base import Weights, as_weights, pinned, time_links
 _INFERENCES = ("auto", "permutation", "randomisation", "normality")
 _DEFAULT_PERMUTATIONS = 999
 _SMALL_STEP, _SMALL_PANEL = 10_000, 500_000
-_LARGEST_SHUFFLE = 2**24
 _HEAVY_NOTE = (
     "randomisation, the analytic test, was chosen because each permutation is a pass over a large panel"
 )
@@ -53,7 +52,8 @@ def _choose(statistic: Statistic, inference: object, permutations: object, layou
         small = step <= _SMALL_STEP and layout.source.size <= _SMALL_PANEL
         chosen = "permutation" if (small if draws is None else draws) else "randomisation"
         if draws is None and not small:
-            note = {"inference_note": f'{_HEAVY_NOTE}; inference="permutation" overrides that'}
+            override = '; inference="permutation" overrides that' * (step <= LARGEST_SHUFFLE)
+            note = {"inference_note": _HEAVY_NOTE + override}
     if draws is None:
         draws = _DEFAULT_PERMUTATIONS if chosen == "permutation" else 0
     if (chosen == "permutation") != bool(draws):
@@ -66,10 +66,10 @@ def _choose(statistic: Statistic, inference: object, permutations: object, layou
             f'inference="normality" has no meaning for {statistic.long_name}, whose values cannot be '
             'negative and so cannot be normal. Use "randomisation" or "permutation".'
         )
-    if draws and step > _LARGEST_SHUFFLE:
+    if draws and step > LARGEST_SHUFFLE:
         raise XlisaError(
             f"Permutations shuffle a whole step in memory, and a step has {step:,} bins where the limit is "
-            f'{_LARGEST_SHUFFLE:,}. Use inference="randomisation", which works chunk by chunk.'
+            f'{LARGEST_SHUFFLE:,}. Use inference="randomisation", which works chunk by chunk.'
         )
     return {"inference": chosen, "permutations": draws, **note}
 
@@ -106,7 +106,7 @@ def _dataset(
 
 
 def _give_notices(result: xr.Dataset) -> None:
-    give_notices({name: result[name].values for name in COUNTS}, {})
+    give_notices({name: result[name].values for name in COUNTS}, result.attrs)
     untested = result["p_value"].isnull() & (result["n_bins"] > 0)
     if count := int(untested.sum()):
         warn(
@@ -167,6 +167,7 @@ def analyse(
         "alternative": tail,
         "row_standardize": int(standardize),
         "seed": drawn_from,
+        "n_places": math.prod(layout.shape[1:]),
     }
     if not values.chunks:
         _give_notices(result)

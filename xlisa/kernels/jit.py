@@ -27,7 +27,9 @@ def _sources_digest() -> bytes:
 def _compile(function: F, **options: Any) -> F:
     # numba freezes constants and helpers from other files into a kernel, and watches only the kernel's own
     # file. It names the cached code after the function, so a digest in that name retires stale code.
-    constants = {name: value for name, value in function.__globals__.items() if isinstance(value, int | float)}
+    constants = {
+        name: value for name, value in function.__globals__.items() if isinstance(value, int | float)
+    }
     digest = hashlib.sha256(_sources_digest() + repr(constants).encode())
     function.__qualname__ += f"_{digest.hexdigest()[:12]}"
     # Serial, because numba's parallel mode aborts under Dask's threads on its workqueue layer.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,18 +16,17 @@ from xlisa.chunked.passes import Source, run_test
 from xlisa.chunked.runner import is_lazy
 from xlisa.chunked.survey import Sampling
 from xlisa.cube.build import build_cube, extent, provenance
-from xlisa.cube.notices import give_notices, step_layers
+from xlisa.cube.notices import MOST_DRAWS, give_notices, step_layers
 from xlisa.errors import XlisaError, warn
 from xlisa.kernels import nulls
 from xlisa.kernels.inference import ALTERNATIVES, EPSILON
 from xlisa.local.options import Options
 from xlisa.panel.layout import Array, Layout
+from xlisa.panel.steps import warn_of_absent_steps
 from xlisa.panel.values import decode, precision
 from xlisa.weights.base import pinned, space_links, time_links
 from xlisa.weights.links import TimeLinks
 from xlisa.weights.neighbourhood import Neighbourhood, join_links
-
-_MOST_DRAWS = 10**8
 
 
 @dataclass(frozen=True)
@@ -47,10 +46,13 @@ class Statistic:
 
 
 class Analysis:
-    """A panel with its options resolved: the axes, the neighbourhood and the plain arrays."""
+    """A panel with its options resolved: the axes, the neighbourhood and the plain arrays.
 
-    def __init__(self, panel: xr.DataArray, options: Options) -> None:
-        self.options, self.layout = options, options.layout(panel)
+    `own_lags` are those of `join_links`, for a statistic that looks back in time.
+    """
+
+    def __init__(self, panel: xr.DataArray, options: Options, own_lags: Collection[int] = ()) -> None:
+        self.options, self.layout, self._own_lags = options, options.layout(panel), own_lags
         if not self.layout.space_dims:
             raise XlisaError(f"A local statistic needs places, and the panel has only {list(panel.dims)}.")
         self.time = time_links(options.weights) or TimeLinks()
@@ -63,7 +65,9 @@ class Analysis:
         self.values = self.members(self.layout)
 
     def neighbourhood(self, layout: Layout) -> Neighbourhood:
-        return join_links(space_links(self.options.weights, layout), self.time, layout.shape[0])
+        return join_links(
+            space_links(self.options.weights, layout), self.time, layout.shape[0], self._own_lags
+        )
 
     def members(self, layout: Layout, panel: xr.DataArray | None = None) -> list[Array]:
         """A panel's plain arrays. Ties are judged by the coarsest precision among those read."""
@@ -91,6 +95,10 @@ class Analysis:
         lags: Sequence[Array] | None = None,
     ) -> xr.DataArray:
         """Test each member's `sources`, by default the panel's values. `lags` replaces the layer `lag`."""
+        if self.time.steps or skip:
+            warn_of_absent_steps(self.layout, "the lag" if skip else "the weights across time")
+        elif isinstance(self.options.benchmark, str) and self.options.benchmark == "previous":
+            warn_of_absent_steps(self.layout, 'benchmark="previous"')
         if sources is None:
             control = self.control(self.options.benchmark)
             sources = [[Source(values, control)] for values in self.values]
@@ -132,10 +140,10 @@ class Analysis:
     def _test(self, statistic: Statistic, source: Source) -> Test:
         options, most = self.options, self.links.most
         columns = min(most + 1, (source.values if source.control is None else source.control).size)
-        if options.permutations * columns > _MOST_DRAWS:
+        if options.permutations * columns > MOST_DRAWS:
             raise XlisaError(
                 f"{options.permutations:,} permutations of {most:,} neighbours are over the limit of "
-                f"{_MOST_DRAWS:,} draws. Use permutations={_MOST_DRAWS // columns} or fewer, or a smaller "
+                f"{MOST_DRAWS:,} draws. Use permutations={MOST_DRAWS // columns} or fewer, or a smaller "
                 "radius."
             )
         return Test(
@@ -181,6 +189,7 @@ class Analysis:
             "weights": pinned(self.options.weights, layout).to_json(),
             **self.options.attrs(),
             "precision": self.precision,
+            "most_neighbours": self.links.most,
             "extent": extent(layout),
             **provenance(layout),
         }

@@ -15,9 +15,8 @@ from xlisa.cube.build import labelled
 from xlisa.cube.classes import family_of
 from xlisa.cube.layers import LAYERS, layer
 from xlisa.errors import XlisaError, check_choice, check_integer, warn
-from xlisa.local.analysis import Analysis
 from xlisa.local.bivariate import bivariate_moran
-from xlisa.local.differential import differential_moran, moran_of_changes
+from xlisa.local.differential import analysis_of_changes, differential_moran, moran_of_changes
 from xlisa.local.geary import geary
 from xlisa.local.getis_ord import getis_ord
 from xlisa.local.losh import losh
@@ -65,8 +64,8 @@ def anchor(cube: xr.DataArray, benchmark: Benchmark) -> xr.DataArray:
     panel.attrs[EXACT] = precision == "float64"
     if name != "differential_moran":
         return STATISTICS[name](panel, **options)
-    analysis = Analysis(panel, Options.among(options))
-    steps = skip = check_integer("steps", options["steps"], low=1)
+    analysis = analysis_of_changes(panel, Options.among(options), options["steps"])
+    steps = skip = int(options["steps"])
     if is_subset(layout) and "n_bins" in cube.coords:
         # A subset may have lost the blank steps at the start.
         skip = int(np.argmax(np.asarray(layout.split(cube.coords.variables["n_bins"], "steps")[0]) > 0))

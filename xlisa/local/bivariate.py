@@ -27,6 +27,11 @@ def _on_panel(other: xr.DataArray, analysis: Analysis) -> list[Array]:
             f"other has the dimensions {list(other.dims)} and the panel has {list(panel.dims)}. "
             "Rename them, so that other is on the panel's places."
         )
+    if analysis.links.reach[:2] != (0, 0) and analysis.layout.time_dim not in other.dims:
+        raise XlisaError(
+            "other is a single map, so weights across time would count each of its values several times, and "
+            "find clusters in noise. Use weights in space alone: leave out .across_time()."
+        )
     for dim in other.dims:
         ours, theirs = panel.get_index(dim), other.get_index(dim)
         if ours.equals(theirs):
@@ -66,6 +71,7 @@ def bivariate_moran(
     values that many steps earlier. Each variable is standardised by its own benchmark, so a benchmark of
     DataArrays is a pair: (the panel's, the other's). The bin keeps its value, and the draws come from the
     other's benchmark. The remaining options, and the classes, are those of `moran`; `lag` is the other's.
+    Under weights that reach forward, the link to the bin's own value is left out.
     """
     options = Options.among(locals())
     if null == "total":
@@ -73,7 +79,7 @@ def bivariate_moran(
     is_pair = isinstance(benchmark, tuple) and len(benchmark) == 2 and all(map(is_control, benchmark))
     if is_control(benchmark):
         raise XlisaError("Each variable has its own benchmark. Give benchmark=(for_the_panel, for_other).")
-    analysis = Analysis(panel, options)
+    analysis = Analysis(panel, options, own_lags=[int(other)] if isinstance(other, int | np.integer) else [])
     if isinstance(other, int | np.integer):
         skip = check_steps("other", other, analysis.layout)
         lagged = [shifted(values, skip) for values in analysis.values]

@@ -11,7 +11,7 @@ import xarray as xr
 from xlisa.benchmark import Benchmark
 from xlisa.chunked.passes import Source
 from xlisa.chunked.runner import is_lazy
-from xlisa.errors import XlisaError, check_integer
+from xlisa.errors import XlisaError, check_integer, warn
 from xlisa.local.analysis import Analysis
 from xlisa.local.moran import moran_statistic
 from xlisa.local.options import Options
@@ -63,6 +63,19 @@ def _changes(values: Array, layout: Layout, steps: int, analysis: Analysis) -> A
     return before
 
 
+def analysis_of_changes(panel: xr.DataArray, options: Options, steps: object) -> Analysis:
+    """A place's changes up to `steps` apart share a value or overlap, so they are not linked."""
+    steps = check_integer("steps", steps, low=1)
+    analysis = Analysis(panel, options, own_lags=range(-steps, steps + 1))
+    if analysis.time.steps:
+        warn(
+            "A place's successive changes share a value, so weights across time cannot test them as they "
+            "stand. The links between them are left out, which removes the bias from I, but p can be far too "
+            "large. Weights in space alone are sound: leave out .across_time()."
+        )
+    return analysis
+
+
 def moran_of_changes(analysis: Analysis, changes: list[Array], steps: int, skip: int) -> xr.DataArray:
     """Analyse values that are changes over `steps` already, and are missing in the first `skip` steps."""
     control = analysis.control(analysis.options.benchmark, partial(_changes, steps=steps, analysis=analysis))
@@ -96,6 +109,6 @@ def differential_moran(
     Benchmarks apply to the changes, so "first" is the first change, and the first `steps` steps are no
     data. `observed` holds the changes. The other options, and the classes, are those of `moran`.
     """
-    analysis = Analysis(panel, Options.among(locals()))
+    analysis = analysis_of_changes(panel, Options.among(locals()), steps)
     changes = [_changes(values, analysis.layout, steps, analysis) for values in analysis.values]
     return moran_of_changes(analysis, changes, int(steps), int(steps))

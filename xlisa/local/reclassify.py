@@ -12,7 +12,7 @@ from xlisa.chunked.runner import is_lazy
 from xlisa.cube.build import build_cube, extent
 from xlisa.cube.classes import NO_DATA, as_codes, family_of
 from xlisa.cube.layers import BIN_LAYERS, LAYERS, layer
-from xlisa.cube.notices import give_notices
+from xlisa.cube.notices import give_notices, step_layers
 from xlisa.errors import warn
 from xlisa.local.options import recorded
 from xlisa.panel.layout import Layout, find_layout
@@ -66,5 +66,6 @@ def reclassify(
     held = {name: variable.copy(deep=False) for name, variable in held.items()}
     result = build_cube(layout, layout.join(classes), held | renewed | steps, family, attrs)
     if not is_lazy(result.data):
-        give_notices({name: variable.data for name, variable in steps.items()}, attrs)
+        of_the_test = ("critical_p", "n_tests", "null_skewness", "null_kurtosis")
+        give_notices({name: data for name, data in step_layers(result).items() if name in of_the_test}, attrs)
     return result

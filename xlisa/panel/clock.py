@@ -28,9 +28,14 @@ class Clock(NamedTuple):
     start: float  # the first step on the same scale: a decimal year, for dates
 
 
+def year_length(dates: pd.Index) -> float:
+    """The days in a mean year of the dates' calendar."""
+    return _YEAR_DAYS.get(getattr(dates[0], "calendar", ""), _GREGORIAN_YEAR)
+
+
 def _of_dates(times: pd.Index) -> Clock:
     days = np.array([(time - times[0]).total_seconds() for time in times]) / 86400
-    year_days = _YEAR_DAYS.get(getattr(times[0], "calendar", ""), _GREGORIAN_YEAR)
+    year_days = year_length(times)
     start = times[0].year + (times[0].timetuple().tm_yday - 1) / year_days
     months = np.array([12 * time.year + time.month for time in times])
     # Monthly and yearly stamps are evenly spaced on the calendar, though not in days.
@@ -42,17 +47,34 @@ def _of_dates(times: pd.Index) -> Clock:
     return Clock(days / year_days, "year", start)
 
 
+def _read_labels(layout: Layout) -> pd.Index:
+    """The steps' labels, with periods and text as the dates or the numbers that they stand for."""
+    times = layout.times
+    if isinstance(times, pd.PeriodIndex):
+        return times.to_timestamp()
+    if times.dtype.kind == "O" and isinstance(times[0], str):
+        if times.str.fullmatch(r"-?\d{1,18}").all():
+            return times.astype(np.int64)
+        if not (dates := pd.to_datetime(times, format="ISO8601", errors="coerce")).hasnans:
+            return dates
+    return times
+
+
+def dates_of(layout: Layout) -> pd.Index | None:
+    """The steps' dates, also from numbers such as 200403 and 20040315; None where they have none."""
+    times = _read_labels(layout)
+    if times.dtype.kind in "iu" and (form := {6: "%Y%m", 8: "%Y%m%d"}.get(len(str(times[0])))):
+        dates = pd.to_datetime(times.astype(str), format=form, errors="coerce")
+        return None if dates.hasnans or not 1600 <= dates[0].year < 2400 else dates
+    if hasattr(times[0], "calendar"):
+        return xr.CFTimeIndex(times)
+    return pd.DatetimeIndex(times) if hasattr(times[0], "timetuple") else None
+
+
 def clock_of(layout: Layout) -> Clock:
     """Dates count in years, durations in days, numbers in their own unit, and other labels in steps."""
-    times, coordinate = layout.times, layout.source.coords.variables.get(layout.time_dim)
-    if isinstance(times, pd.PeriodIndex):
-        times = times.to_timestamp()
-    if coordinate is not None and times.dtype.kind == "O" and isinstance(times[0], str):
-        if times.str.fullmatch(r"-?\d{1,18}").all():
-            times = times.astype(np.int64)
-        elif not (dates := pd.to_datetime(times, format="ISO8601", errors="coerce")).hasnans:
-            times = dates
-    if isinstance(times, xr.CFTimeIndex) or hasattr(times[0], "timetuple"):
+    times, coordinate = _read_labels(layout), layout.source.coords.variables.get(layout.time_dim)
+    if hasattr(times[0], "timetuple"):
         return _of_dates(times)
     if times.dtype.kind == "m":
         days = np.asarray(times / pd.Timedelta(days=1))

@@ -11,6 +11,7 @@ import xarray as xr
 from xlisa.chunked.places import reduce_places
 from xlisa.errors import check_flag, check_integer
 from xlisa.kernels.sequences import CLASSES, add_patterns, pattern_count
+from xlisa.panel.steps import warn_of_absent_steps
 from xlisa.sequences.categories import Categories, in_order, read_map
 from xlisa.sequences.reading import LABELS, Sequences, to_symbols
 
@@ -96,6 +97,7 @@ def frequent_patterns(
     longest = check_integer("max_length", max_length, low=1, high=_LONGEST)
     sequences = Sequences.of(cube, "frequent_patterns")
     classes = sequences.only("frequent_patterns")
+    warn_of_absent_steps(sequences.layout, "the patterns")
     options = len(sequences.labels), longest, check_flag("primary", primary)
     if by is None:
         found = reduce_places(_count_all, [classes], _add, *options)

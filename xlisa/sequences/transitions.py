@@ -9,6 +9,7 @@ from xlisa.chunked.places import reduce_places
 from xlisa.cube.build import build_dataset
 from xlisa.errors import XlisaError
 from xlisa.kernels.sequences import GAP
+from xlisa.panel.steps import warn_of_absent_steps
 from xlisa.sequences.reading import Sequences, to_symbols
 
 _PAIR = ("from_class", "to_class")
@@ -45,6 +46,7 @@ def transitions(cube: xr.DataArray) -> xr.Dataset:
     layout, labels = sequences.layout, list(sequences.labels)
     if layout.shape[0] < 2:
         raise XlisaError("This cube has one step, and a transition takes two. Give it a longer cube.")
+    warn_of_absent_steps(layout, "the transitions")
     steps = reduce_places(_count_moves, [sequences.only("transitions")], sum, len(labels))
     counts, by_step = steps.sum(axis=0), (layout.time_dim, *_PAIR)
     variables = {

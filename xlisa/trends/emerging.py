@@ -10,12 +10,13 @@ import xarray as xr
 
 from xlisa.benchmark import Benchmark
 from xlisa.chunked.places import map_places
-from xlisa.cube.classes import as_codes, flag_attrs
+from xlisa.cube.classes import as_codes, flag_attrs, is_cube
 from xlisa.cube.layers import bare_layer
 from xlisa.errors import check_probability, warn
 from xlisa.kernels.jit import kernel
 from xlisa.local.getis_ord import getis_ord
 from xlisa.panel.layout import find_layout
+from xlisa.panel.steps import warn_of_absent_steps
 from xlisa.trends.histories import cube_of, with_cube
 from xlisa.trends.mann_kendall import TrendTest, find_trends, trend_test
 from xlisa.trends.series import NO_DATA, checked_layout, join_maps, tied
@@ -143,6 +144,8 @@ def emerging_hotspots(
             f"With {layout.shape[0]} steps the trend test has little power, and no place can be historical. "
             f"Use {_ADVISED_STEPS} or more where you can."
         )
+    if is_cube(data):
+        warn_of_absent_steps(layout, "the runs of hot and cold steps")
     layout = find_layout(cube_of(layout, getis_ord, _ARCGIS, given))
     classes = as_codes(layout.source.variable)
     z = bare_layer(layout.source, "z_score", purpose="emerging_hotspots")

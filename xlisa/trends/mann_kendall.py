@@ -17,6 +17,7 @@ from xlisa.kernels import trend
 from xlisa.kernels.slopes import sens_slopes
 from xlisa.panel.clock import clock_of
 from xlisa.panel.layout import Layout
+from xlisa.panel.steps import seasons_of_period, warn_of_absent_steps
 from xlisa.trends.series import NO_DATA, Series, batches, significant
 
 _CORRECTED = ("hamed_rao", "yue_wang")
@@ -36,20 +37,6 @@ class TrendTest:
     max_lag: int
     alpha: float
     with_slope: bool
-
-
-def _seasons(gaps: np.ndarray, period: object) -> np.ndarray:
-    """Each step's season. A step that is absent from the axis does not shift the seasons after it."""
-    usual = np.quantile(gaps, 0.25, method="lower")
-    strides = np.maximum(np.rint(gaps / gaps[np.rint(gaps / usual) == 1].mean()), 1).astype(np.int64)
-    position = np.concatenate([[0], strides.cumsum()])
-    period = check_integer("period", period, low=1, high=int(position[-1]))
-    runs = np.diff([0, *(np.flatnonzero(strides > 1) + 1), len(position)])
-    # Where the axis keeps a part of each cycle, such as May to September, `period` can count that part.
-    whole = runs[1:-1] if len(runs) > 2 else runs
-    if runs.max() == period and (whole == period).all():
-        position = np.arange(len(position))
-    return position % period
 
 
 def trend_test(
@@ -80,7 +67,9 @@ def trend_test(
     is_even = np.allclose(gaps, gaps[0], rtol=1e-9, atol=0)
     ticks = np.arange(steps, dtype=float) if is_even else clock.elapsed
     tick = clock.elapsed[-1] / (steps - 1) if is_even else 1.0
-    season = np.zeros(steps, np.int64) if period is None else _seasons(gaps, period)
+    season = np.zeros(steps, np.int64) if period is None else seasons_of_period(layout, period).season
+    if method in _CORRECTED:
+        warn_of_absent_steps(layout, f"the lags of {option}={method!r}")
     return TrendTest(ticks, tick, clock.unit, season, method, lags, alpha, with_slope)
 
 

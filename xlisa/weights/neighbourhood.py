@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -54,8 +55,11 @@ class Neighbourhood:
         return -int(self.dt.min(initial=0)), int(self.dt.max(initial=0)), rows, columns
 
 
-def join_links(space: Links, time: TimeLinks, steps: int) -> Neighbourhood:
-    """The neighbourhood of a panel with so many steps."""
+def join_links(space: Links, time: TimeLinks, steps: int, own_lags: Collection[int] = ()) -> Neighbourhood:
+    """The neighbourhood of a panel with so many steps.
+
+    At the `own_lags` a bin's own place holds the bin's own value, and so is no neighbour.
+    """
     stencils = np.arange(len(space.own))
     if isinstance(space, GridLinks):
         rows, wrap, dy, dx, itself = space.stencil_of_row, space.wrap, space.dy, space.dx, 0 * stencils
@@ -70,7 +74,9 @@ def join_links(space: Links, time: TimeLinks, steps: int) -> Neighbourhood:
         parts = [(stencil[:0], dt[:0], dy[:0], dx[:0], weight[:0])]
         parts += [(stencil, dt + lag, dy, dx, weight) for lag in spatial]
         parts += [
-            (stencils, 0 * stencils + lag, 0 * stencils, itself, np.ones(len(stencils))) for lag in lags
+            (stencils, 0 * stencils + lag, 0 * stencils, itself, np.ones(len(stencils)))
+            for lag in lags
+            if lag not in own_lags
         ]
         stencil, dt, dy, dx, weight = map(np.concatenate, zip(*parts, strict=True))
         order = np.lexsort((dx, dy, dt, -weight, stencil))
