@@ -1,20 +1,24 @@
-"""A digest of the values that go into a Dask graph, which tells whether two runs have the same input."""
+"""A digest of the values that go into a Dask graph and of what it does with them, to tell two runs apart."""
 
 from __future__ import annotations
 
 import hashlib
 import uuid
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
+from functools import partial
 from graphlib import TopologicalSorter
+from numbers import Number
+from types import FunctionType
 from typing import Any
 
 import numpy as np
-from dask.task_spec import Task, TaskRef
+from dask.task_spec import Alias, DataNode, Task, TaskRef
 
 from xlisa.chunked.graphs import (
     PREFIX,
     SUMMARY,
+    as_node,
     copy_needed,
     key_name,
     needs_of,
@@ -36,6 +40,47 @@ def _add(*digests: int) -> int:
     return sum(digests) % 2**64
 
 
+def _words(value: Any) -> Iterator[Any]:
+    """A task in words that are the same in every process, and a `TaskRef` for each key that it needs."""
+    if isinstance(value, Alias | TaskRef):
+        yield TaskRef(getattr(value, "target", value.key))
+    elif isinstance(value, Task | partial):
+        yield from _words(
+            (value.func, value.args, value.kwargs if isinstance(value, Task) else value.keywords)
+        )
+    elif isinstance(value, DataNode | Mapping):
+        yield from _words(value.value if isinstance(value, DataNode) else list(value.items()))
+    elif isinstance(value, list | tuple):
+        for item in value:
+            yield from _words(item)
+    elif isinstance(value, np.ndarray):
+        yield digest_of(value)
+    elif isinstance(value, FunctionType):
+        cells = [cell.cell_contents for cell in value.__closure__ or ()]
+        yield from _words(
+            (value.__name__, [c for c in (*value.__code__.co_consts, *cells) if not callable(c)])
+        )
+    else:
+        is_plain = isinstance(value, str | slice | Number | np.generic)
+        yield value if is_plain else getattr(value, "__name__", type(value).__name__)
+
+
+def _recipe(graph: Mapping[Any, Any], outputs: list[Any], ours: set[Any]) -> tuple[int, dict[Any, int]]:
+    """A digest of the tasks among `ours`, and a number for each key, in the order in which they need it.
+
+    An input's number says what part it plays, so that two variables cannot change places unseen.
+    """
+    order, digest = list(dict.fromkeys(outputs)), hashlib.blake2b(digest_size=8)
+    number = {key: position for position, key in enumerate(order)}
+    for key in order:
+        for word in _words(as_node(graph, key, key, lambda need: need)) if key in ours else ():
+            if isinstance(word, TaskRef) and word.key not in number:
+                number[word.key] = len(order)
+                order.append(word.key)
+            digest.update(repr(number[word.key] if isinstance(word, TaskRef) else word).encode())
+    return int.from_bytes(digest.digest()), number
+
+
 def add_input_digest(graph: dict[Any, Any], outputs: Iterable[Any]) -> tuple[str, bool]:
     """Add tasks that digest each chunk where it enters the package's own tasks, or is itself an output.
 
@@ -54,21 +99,20 @@ def add_input_digest(graph: dict[Any, Any], outputs: Iterable[Any]) -> tuple[str
     for key in reversed(order):
         if key in summarised or key_name(key).startswith(SUMMARY):
             summarised |= needs[key]
+    recipe, number = _recipe(plain, outputs, ours)
     # Chunks have tuples for keys; the rest are handles on files.
-    inputs = [
-        key for key in {*outputs, *(n for key in ours for n in needs[key])} - ours if isinstance(key, tuple)
-    ]
+    inputs = [key for key in number if key not in ours and isinstance(key, tuple)]
 
     copy_needed(plain, inputs, graph)
     name = f"digest-{uuid.uuid4().hex}"
-    level = [(name, 0, number) for number in range(len(inputs))]
+    level = [(name, 0, number[key]) for key in inputs]
     for new, key in zip(level, inputs, strict=True):
-        graph[new] = Task(new, digest_of, TaskRef(key), tuple(map(str, key[1:])))
+        graph[new] = Task(new, digest_of, TaskRef(key), number[key])
     while len(level) > 256:
         groups = [level[start : start + 256] for start in range(0, len(level), 256)]
-        level = [(name, level[0][1] + 1, number) for number in range(len(groups))]
+        level = [(name, level[0][1] + 1, group) for group in range(len(groups))]
         graph.update(
             {new: Task(new, _add, *map(TaskRef, group)) for new, group in zip(level, groups, strict=True)}
         )
-    graph[name] = Task(name, _add, *map(TaskRef, level))
+    graph[name] = Task(name, _add, recipe, *map(TaskRef, level))
     return name, (summarised & read_first).issuperset(inputs)

@@ -18,7 +18,7 @@ from dask.task_spec import DataNode, GraphNode, Task, TaskRef
 PREFIX = "xlisa-"
 SUMMARY = f"{PREFIX}summary-"
 """Tasks named so hold a pass's small result. Copies of a graph share them."""
-_COPY = "-again"
+_COPY, _EXCHANGE = "-again", "shuffle-barrier-"
 
 
 class _Recipe:
@@ -46,17 +46,24 @@ def needs_of(graph: Mapping[Any, Any], key: Any) -> set[Any]:
     return {need for need in found if need != key and need in graph}
 
 
+def _is_exchange(graph: Mapping[Any, Any], key: Any) -> bool:
+    """Whether a task ends a P2P rechunk. A cluster's scheduler knows those by key, and runs each once."""
+    needs = getattr(graph[key], "dependencies", ())
+    return any(key_name(each).startswith(_EXCHANGE) for each in (key, *(needs if len(needs) == 1 else ())))
+
+
 def is_shared(graph: Mapping[Any, Any], key: Any) -> bool:
+    """Whether copies of a graph keep this task as it is, with all that it needs."""
     task = graph[key]
     is_data = isinstance(task, DataNode | TaskRef) or not (istask(task) or needs_of(graph, key))
-    return is_data or key_name(key).startswith(SUMMARY)
+    return is_data or key_name(key).startswith(SUMMARY) or _is_exchange(graph, key)
 
 
 def as_node(graph: Mapping[Any, Any], key: Any, new: Any, rename: Callable[[Any], Any]) -> GraphNode:
     """A key's task under a new key, with the keys that it needs renamed."""
-    task, needs = graph[key], list(needs_of(graph, key))
-    if isinstance(task, GraphNode):
-        return task.substitute({need: rename(need) for need in needs}, key=new)
+    if isinstance(task := graph[key], GraphNode):
+        return task.substitute({need: rename(need) for need in needs_of(graph, key)}, key=new)
+    needs = [need for need in dict.fromkeys(get_dependencies(graph, None, task, True)) if need != key]
     return Task(new, _Recipe(task, needs), *(TaskRef(rename(need)) for need in needs))
 
 
