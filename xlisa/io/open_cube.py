@@ -18,19 +18,18 @@ from xlisa.io.store.origins import remember
 
 def _read(source: Source, chunks: Any) -> xr.Dataset:
     # A store that is absent may be unfinished, which Zarr's reader can tell.
-    if not source.fs.isfile(source.path):
-        return in_chunks(zarr_format.read(source), chunks)
-    kind, chunks = source.kind, chunks if source.is_local else None
-    if kind not in ("netcdf", "geotiff"):
+    if not source.is_offered():
+        root = source / "zarr.json"
+        return in_chunks(zarr_format.read(source), chunks, source, root if root.is_offered() else None)
+    if source.kind == "geotiff":
+        return in_chunks(geotiff.read(source), chunks, source)
+    if source.kind != "netcdf":
         raise XlisaError(
             f"{source} is not a Zarr store, a netCDF file or a GeoTIFF. A table is for other programs, such "
             "as pandas or geopandas. To keep a result for xlisa, save it as .zarr or .nc."
         )
-    with source.local_copy() as path:
-        if kind == "geotiff":
-            return in_chunks(geotiff.read(path, lazy=chunks is not None), chunks)
-        with open_netcdf(path) as raw:
-            return in_chunks(decoded(raw), chunks)
+    with open_netcdf(source) as raw:
+        return in_chunks(decoded(raw), chunks, source, source)
 
 
 def read_result(source: Source, chunks: Any = "auto") -> Any:
@@ -45,6 +44,6 @@ def open_cube(
 ) -> Any:
     """Open what `save` stored as Zarr, netCDF or GeoTIFF: a LISA cube, or another result's Dataset.
 
-    It is lazy, in the stored chunks, unless `chunks` is None. A remote netCDF or GeoTIFF is read whole.
+    It is lazy, in the stored chunks, unless `chunks` is None.
     """
     return read_result(Source.of(source, storage_options), chunks)

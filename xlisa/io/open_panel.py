@@ -58,7 +58,8 @@ def open_panel(
         raise XlisaError(f"variable={variable!r} is not a name. Give the name of one variable, as text.")
     sources = find_sources(source, storage_options)
     labels = None if times is None else _read_times(times, storage_options)
-    arrays = [_read(each, variable, relabel=labels is not None) for each in sources]
+    steps = None if labels is None else len(labels) // len(sources)
+    arrays = [_read(each, variable, steps) for each in sources]
     panel = stack(arrays, sources, labels)
     if panel.name is None:
         panel.name = "value"
@@ -87,12 +88,14 @@ def _read_times(times: PathLike | Iterable[Any], storage_options: Mapping[str, A
     return xr.CFTimeIndex(labels) if len(labels) and hasattr(labels[0], "calendar") else labels
 
 
-def _read(source: Source, variable: str | None, relabel: bool) -> xr.DataArray:
+def _read(source: Source, variable: str | None, steps: int | None) -> xr.DataArray:
+    """One file. Where the caller labels the steps, `steps` is how many a file has on average."""
+    relabel = steps is not None
     if source.kind not in RASTERS:
         table = table_of_file(source, Spelling())
         return panel_of_cells(table, variable) if holds_cells(table) else panel_of_places(table, variable)
     if source.kind == "geotiff":
-        array = read_geotiff(source)
+        array = read_geotiff(source, steps)
         if "xlisa_format" in array.attrs:
             return _saved_layer(source, variable)
         return _name_bands(array, source, variable, relabel)

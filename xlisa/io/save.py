@@ -11,6 +11,7 @@ import xarray as xr
 from xlisa.cube.notices import give_notices, step_layers
 from xlisa.errors import XlisaError, check_flag
 from xlisa.io.store import files, geotiff, tables, zarr_format
+from xlisa.io.store.claims import claimed
 from xlisa.io.store.encoding import kind_of, to_stored
 from xlisa.io.store.location import Location, reported
 from xlisa.io.store.origins import refuse_own_input
@@ -70,16 +71,17 @@ def save(
     attrs = dataset["lisa"].attrs if "lisa" in dataset else dataset.attrs
     remedy = "Any earlier result is unharmed. Remove the cause and save again"
     if location.suffix == ".zarr":
-        with reported(f"Writing {location}", f"{remedy}; resume=True (--resume) keeps the finished parts."):
-            zarr_format.write(dataset, location, overwrite=overwrite, resume=resume)
+        remedy += "; resume=True (--resume) keeps the finished parts"
+    elif location.suffix in (".tif", ".tiff"):
+        dataset = geotiff.select(dataset, chosen=layers is not None)
+    elif location.suffix in (".csv", ".gpkg"):
+        dataset = tables.select(dataset)
+    with reported(f"Writing {location}", f"{remedy}."), claimed(location) as claim:
+        if location.suffix == ".zarr":
+            zarr_format.write(dataset, claim, location, overwrite=overwrite, resume=resume)
             dataset = zarr_format.read(location) if unseen else dataset
-    else:
-        if location.suffix in (".tif", ".tiff"):
-            dataset = geotiff.select(dataset, chosen=layers is not None)
-        elif location.suffix in (".csv", ".gpkg"):
-            dataset = tables.select(dataset)
-        with reported(f"Writing {location}", f"{remedy}."):
-            dataset = files.write(dataset, location)
+        else:
+            dataset = files.write(dataset, claim, overwrite=overwrite)
     if unseen:
         import dask
 

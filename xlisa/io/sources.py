@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import atexit
+import uuid
 from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager, ExitStack
+from dataclasses import dataclass, field
+from functools import cache, cached_property
 from pathlib import PurePosixPath
 from typing import Any
 
-from dask.base import tokenize
-
 from xlisa.errors import XlisaError
-from xlisa.io.store.location import Location, reported
+from xlisa.io.store.location import Location, StorageError, reported
 
 _SUFFIXES = {
     "geotiff": (".tif", ".tiff", ".gtiff"),
@@ -28,7 +29,7 @@ _SIGNATURES = {
     "vector": (b"SQLite format",),
 }
 _COMPRESSED = (".gz", ".bz2", ".xz", ".zip")
-_ZARR_MARKS = ("zarr.json", ".zgroup", ".zarray")
+_ZARR_MARKS = ("zarr.json", ".zmetadata", ".zgroup", ".zarray")
 RASTERS = ("geotiff", "netcdf", "zarr")
 
 
@@ -45,61 +46,96 @@ def _kind_by_name(path: str) -> str | None:
     return next((kind for kind, suffixes in _SUFFIXES.items() if name.endswith(suffixes)), None)
 
 
+def _version(info: Mapping[str, Any]) -> list[Any]:
+    return [info.get(key) for key in ("size", "mtime", "ETag")]
+
+
+@dataclass(frozen=True)
 class Source(Location):
-    """One file or Zarr store to read."""
+    """One file or Zarr store, as it was when it was opened."""
+
+    opening: str = field(default_factory=lambda: uuid.uuid4().hex)  # No two share a copy or a handle.
+
+    @cached_property
+    def info(self) -> dict[str, Any]:
+        return dict(self.fs.info(self.path))
+
+    @property
+    def in_parts(self) -> bool:
+        """Whether this is a remote file of which a part can be fetched."""
+        return not self.is_local and self.info.get("partial", True)
 
     @property
     def is_zarr(self) -> bool:
-        return any(self.fs.isfile((self / mark).path) for mark in _ZARR_MARKS)
+        return any((self / mark).is_offered() for mark in _ZARR_MARKS)
 
-    @property
+    @cached_property
+    def is_opendap(self) -> bool:
+        description = self.beside(".dds")
+        return (
+            self.is_http
+            and not self.is_offered()
+            and description.is_offered()
+            and description.read().startswith(b"Dataset")
+        )
+
+    @cached_property
     def kind(self) -> str:
         """The format, by the name or else by the first bytes."""
         if kind := _kind_by_name(str(self)):
             return kind
         with reading(self):
-            if self.is_zarr:
-                return "zarr"
-            start = self.fs.cat_file(self.path, 0, 16)
+            if self.is_zarr or self.is_opendap:
+                return "zarr" if self.is_zarr else "netcdf"
+            start = self.fs.cat_file(self.path, start=0, end=16)
         return next((kind for kind, marks in _SIGNATURES.items() if start.startswith(marks)), "text")
 
-    @property
-    def token(self) -> str:
-        """Changes when the file does, so that Dask never takes old values for new ones."""
-        info = self.fs.info(self.path)
-        return tokenize(self.url, [str(info.get(key)) for key in ("size", "mtime", "ETag", "created")])
+    def check_unchanged(self) -> None:
+        """Refuse to read new values under old labels, or through an old index."""
+        if (self.is_local or self.in_parts) and _version(self.info) != _version(self.fs.info(self.path)):
+            raise StorageError(f"{self} has been rewritten since it was opened. Open it again.")
+
+    def cut_short(self, needed: int) -> StorageError:
+        return StorageError(
+            f"{self} is cut short: its header needs {needed:,} bytes, and it has fewer. "
+            "Copy or download it again."
+        )
 
     def local_path(self) -> str:
         """A path on this machine, for libraries that need one. A copy lasts until Python exits."""
-        if self.is_local:
-            return self.path
-        copies = ExitStack()
-        atexit.register(copies.close)
-        target = copies.enter_context(self.local_copy())
-        if self.suffix == ".shp":
-            for suffix in (".shx", ".dbf", ".prj", ".cpg"):
-                if self.fs.exists(part := self.path[:-4] + suffix):
-                    self.fs.get_file(part, str(target.with_suffix(suffix)))
-        return str(target)
+        return self.path if self.is_local else _copy_of(self)
+
+
+@cache
+def _copy_of(source: Source) -> str:
+    copies = ExitStack()
+    atexit.register(copies.close)
+    target = copies.enter_context(source.local_copy())
+    if source.suffix == ".shp":
+        for suffix in (".shx", ".dbf", ".prj", ".cpg"):
+            if (part := source.with_suffix(suffix)).is_offered():
+                target.with_suffix(suffix).write_bytes(part.read())
+    return str(target)
 
 
 def _expand(name: object, options: Mapping[str, Any] | None) -> list[Source]:
     source = Source.named(name, options)
     fs, path = source.fs, source.path
     with reading(source):
-        fs.invalidate_cache()  # A listing from an earlier call would lack the files that came since.
-        if fs.isfile(path) or source.is_zarr:
+        is_pattern = source.is_http and "*" in path
+        if not is_pattern and (source.is_offered() or source.is_zarr or source.is_opendap):
             return [source]
-        if fs.isdir(path):
-            paths = [p for p in fs.ls(path, detail=False) if _kind_by_name(p) in RASTERS]
-            problem = f"The folder {source} holds no GeoTIFF, netCDF or Zarr. Name a file or a pattern."
-        elif set(str(name)) & set("*?["):
-            paths = [p for p in fs.glob(path) if not p.lower().endswith((".aux.xml", ".ovr", ".tfw"))]
+        if set(path if source.is_http else str(name)) & set("*?[") and not fs.isdir(path):
+            paths = [p for p in fs.glob(path) if not p.lower().endswith((".aux.xml", ".ovr", ".tfw", ".msk"))]
             problem = f"No file matches {source}. Check the pattern and the working folder."
         else:
-            if not source.is_local:
-                fs.info(path)  # Raises the reason, which may be refused access rather than absence.
-            paths, problem = [], f"{source} does not exist. Check the path and the working folder."
+            # This raises where access is refused.
+            exists = source.exists()
+            paths = [p for p in fs.ls(path, detail=False) if _kind_by_name(p) in RASTERS] if exists else []
+            problem = f"The folder {source} holds no GeoTIFF, netCDF or Zarr. Name a file or a pattern."
+            problem = (
+                problem if exists else f"{source} does not exist. Check the path and the working folder."
+            )
     # Names that start with a dot are the shadows that macOS leaves on shared drives.
     paths = sorted(p.rstrip("/") for p in paths if not PurePosixPath(p).name.startswith("."))
     if not paths:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from contextlib import suppress
-from functools import partial
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,10 @@ import pandas as pd
 import xarray as xr
 
 from xlisa.errors import XlisaError
+from xlisa.panel.valid_range import RANGE_KEYS, ValidRange, sample_of
 
 _NODATA_KEYS = ("_FillValue", "missing_value", "nodatavals", "nodata")
-DECODED_KEYS = (*_NODATA_KEYS, "scale_factor", "add_offset", "_Unsigned")
+DECODED_KEYS = (*_NODATA_KEYS, *RANGE_KEYS, "scale_factor", "add_offset", "_Unsigned")
 """The attributes that `decode` acts on, and that no longer hold afterwards."""
 
 EXACT = "xlisa_exact"
@@ -53,20 +54,44 @@ def _float_type(dtype: np.dtype, packing: tuple[Any, Any] | None) -> np.dtype:
     return np.dtype(np.float32 if single else np.float64)
 
 
-def _decode_block(
-    raw: np.ndarray, nodata: list[float], packing: tuple[Any, Any] | None, unsigned: bool, dtype: np.dtype
-) -> np.ndarray:
-    values = (raw.astype(f"u{raw.itemsize}") if unsigned else raw).astype(dtype)
-    for value in nodata:
-        if raw.dtype.kind == "f" and abs(value) > 1e38:
-            # The type's limit is written down with anything from 2 to 17 digits.
-            values[raw / raw.dtype.type(value) > 0.999] = np.nan
-        else:
-            values[raw == value] = np.nan
-    if packing is not None:
-        values *= dtype.type(packing[0])
-        values += dtype.type(packing[1])
-    return values
+@dataclass(frozen=True)
+class Decoder:
+    """Turns stored values into floats, as their attributes say."""
+
+    nodata: list[Any]
+    packing: tuple[Any, Any] | None
+    unsigned: bool
+    dtype: np.dtype
+    valid: ValidRange | None
+
+    @classmethod
+    def of(cls, variable: xr.DataArray | xr.Variable, name: object) -> Decoder:
+        attrs, packing = variable.attrs, _packing(variable.attrs)
+        unsigned = variable.dtype.kind == "i" and str(attrs.get("_Unsigned")).lower() == "true"
+        valid = ValidRange.of(variable, name, packing, _packing(variable.encoding))
+        nodata = declared_nodata(attrs, variable.dtype)
+        return cls(nodata, packing, unsigned, _float_type(variable.dtype, packing), valid)
+
+    def __call__(self, raw: np.ndarray, use_range: Any = True) -> np.ndarray:
+        if not (self.nodata or self.packing or self.valid) and raw.dtype == self.dtype:
+            return raw
+        values = (raw.astype(f"u{raw.itemsize}") if self.unsigned else raw).astype(self.dtype)
+        for value in self.nodata:
+            if raw.dtype.kind == "f" and abs(value) > 1e38:
+                # The type's limit is written down with anything from 2 to 17 digits.
+                values[raw / raw.dtype.type(value) > 0.999] = np.nan
+            else:
+                values[raw == value] = np.nan
+        if self.packing is not None:
+            values *= self.dtype.type(self.packing[0])
+            values += self.dtype.type(self.packing[1])
+        if self.valid is not None and use_range:
+            self.valid.mask(values)
+        return values
+
+    def trusts_range(self, sample: np.ndarray) -> np.ndarray:
+        """Whether a sample of the stored values bears out their valid range."""
+        return np.array(self.valid is not None and self.valid.is_borne_out(self(sample, use_range=False)))
 
 
 def decode(panel: xr.DataArray) -> xr.Variable:
@@ -79,13 +104,15 @@ def decode(panel: xr.DataArray) -> xr.Variable:
             f"The panel {panel.name!r} holds {panel.dtype} values, and only real numbers can be analysed. "
             "Convert them, for example with .astype(float)."
         )
-    nodata, packing = declared_nodata(panel.attrs, panel.dtype), _packing(panel.attrs)
-    dtype = _float_type(panel.dtype, packing)
-    data = panel.variable.data
-    if nodata or packing or data.dtype != dtype:
-        unsigned = panel.dtype.kind == "i" and str(panel.attrs.get("_Unsigned")).lower() == "true"
-        convert = partial(_decode_block, nodata=nodata, packing=packing, unsigned=unsigned, dtype=dtype)
-        data = data.map_blocks(convert, meta=np.empty((), dtype)) if panel.chunks else convert(data)
+    decoder, data = Decoder.of(panel, "the panel"), panel.variable.data
+    sample = data[sample_of(data.shape)] if decoder.valid else None
+    if not panel.chunks:
+        return xr.Variable(panel.dims, decoder(data, sample is not None and decoder.trusts_range(sample)))
+    if decoder.nodata or decoder.packing or decoder.valid or data.dtype != decoder.dtype:
+        trusted = sample is not None and sample.rechunk(-1).map_blocks(
+            decoder.trusts_range, drop_axis=range(data.ndim), meta=np.empty((), bool)
+        )
+        data = data.map_blocks(decoder, trusted, meta=np.empty((), decoder.dtype))
     return xr.Variable(panel.dims, data)
 
 

@@ -70,7 +70,7 @@ def _check_target(target: Location, overwrite: bool) -> None:
             return
         if not overwrite:
             raise OutputExistsError(f"{target} already exists. Replace it with overwrite=True (--overwrite).")
-        if target.fs.isdir(target.path) or _MARK not in target.fs.head(target.path, 1000):
+        if target.is_folder() or _MARK not in target.fs.head(target.path, 1000):
             raise OutputExistsError(
                 f"{target} is not a report of xlisa's, so it is not replaced. Write to another path."
             )
@@ -131,6 +131,6 @@ def write_report(
     cautions = [lead + each + apart if "normal approximation" in each else each for each in cautions]
     page = _render(title, paragraph(found, layout), [*display.notes, *cautions], data, arrays)
     with reported(f"Writing {location}", "Any earlier report is unharmed. Remove the cause and write again."):
-        location.write(page.encode(errors="replace"))
+        location.write(page.encode(errors="replace"), flush=True)
     for caution in cautions:
         warn(caution)

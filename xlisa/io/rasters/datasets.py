@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
+from functools import partial
 
+import numpy as np
 import xarray as xr
-from dask.base import tokenize
 
 from xlisa.errors import XlisaError
 from xlisa.io.rasters.chunks import auto_chunks
 from xlisa.io.sources import Source, reading
-from xlisa.io.store.encoding import with_shapes
+from xlisa.io.store.encoding import PANEL, with_shapes
+from xlisa.io.store.lazy import lazy_variable
 from xlisa.io.store.netcdf import open_netcdf
 from xlisa.io.store.zarr_access import open_zarr
-from xlisa.panel.values import DECODED_KEYS, decode
+from xlisa.panel.valid_range import RANGE_KEYS, sample_of
+from xlisa.panel.values import DECODED_KEYS, Decoder
 
 
 def open_dataset(source: Source) -> xr.Dataset:
@@ -22,7 +25,7 @@ def open_dataset(source: Source) -> xr.Dataset:
     with reading(source):
         if source.kind == "zarr":
             return open_zarr(source)
-        return open_netcdf(source.local_path())
+        return open_netcdf(source)
 
 
 def _decoded(raw: xr.Dataset, source: Source, decode_times: bool) -> xr.Dataset:
@@ -58,6 +61,36 @@ def _choose(dataset: xr.Dataset, variable: Hashable | None, source: Source) -> H
     return names[0]
 
 
+def _converter(
+    stored: xr.Variable, source: Source, is_ours: bool
+) -> Callable[[np.ndarray], np.ndarray] | None:
+    """What masks and unpacks the values, if anything is declared.
+
+    xarray would miss a valid range, and a nodata value that is declared in another type than the values'.
+    """
+    stored = stored.copy(deep=False)
+    if is_ours:
+        # A saved panel's values are decoded already, whatever attributes came with them.
+        stored.attrs = {key: value for key, value in stored.attrs.items() if key not in RANGE_KEYS}
+    declares = not stored.attrs.keys().isdisjoint(DECODED_KEYS)
+    if (
+        source.kind == "netcdf"
+        and not is_ours
+        and stored.dtype.itemsize > 1
+        and "_FillValue" not in stored.attrs
+    ):
+        from netCDF4 import default_fillvals
+
+        # netCDF leaves this in whatever was never written.
+        stored.attrs["_FillValue"] = stored.dtype.type(default_fillvals[stored.dtype.str[1:]])
+    elif not declares:
+        return None
+    decoder = Decoder.of(stored, source)
+    return partial(
+        decoder, use_range=decoder.valid and decoder.trusts_range(stored[sample_of(stored.shape)].values)
+    )
+
+
 def read_variable(
     raw: xr.Dataset, variable: Hashable | None, source: Source, *, decode_times: bool
 ) -> xr.DataArray:
@@ -75,13 +108,12 @@ def read_variable(
             array.encoding = {"grid_mapping": mapping}
         for coordinate in array.coords.variables.values():
             coordinate.load()
-        token = tokenize(source.token, name)
-    stored = raw.variables[name]
-    chunks = auto_chunks(array, stored.encoding.get("preferred_chunks", {}))
-    if stored.attrs.keys().isdisjoint(DECODED_KEYS):
-        return array.copy(deep=False, data=array.variable.chunk(chunks, name=f"open-{token}").data)
-    # xarray would miss a nodata value that is declared in another type than the values', or as nodatavals.
-    packed = xr.DataArray(stored.chunk(chunks, name=f"open-raw-{token}"))
-    array = array.copy(deep=False, data=decode(packed).data)
+        stored = raw.variables[name]
+        convert = _converter(stored, source, PANEL in raw.attrs)
+        chunks = auto_chunks(array, stored.encoding.get("preferred_chunks", {}))
+        watched = None if source.kind == "zarr" or source.is_opendap else source
+        if convert is None:
+            return array.copy(deep=False, data=lazy_variable(array.variable, chunks, source, watched))
+        array = array.copy(deep=False, data=lazy_variable(stored, chunks, source, watched, convert))
     array.attrs = {key: value for key, value in array.attrs.items() if key not in DECODED_KEYS}
     return array

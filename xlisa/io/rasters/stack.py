@@ -100,9 +100,22 @@ def _times_from_paths(sources: Sequence[Source]) -> pd.Index:
     return found
 
 
+def _on_one_calendar(arrays: Sequence[xr.DataArray]) -> list[xr.DataArray]:
+    """The files' times alone. xarray gives NumPy's dates from 1678 to 2262, and cftime's beyond."""
+    times = [array["time"].reset_coords(drop=True) for array in arrays]
+    calendars = {getattr(time.get_index("time"), "calendar", "") for time in times}
+    for calendar in calendars & {"standard", "proleptic_gregorian"}:
+        times = [
+            time.convert_calendar(calendar, use_cftime=True) if time.dtype.kind == "M" else time
+            for time in times
+        ]
+    return times
+
+
 def _own_times(arrays: Sequence[xr.DataArray], sources: Sequence[Source]) -> pd.Index:
     single = all(array.sizes["time"] == 1 for array in arrays)
     if all("time" in array.coords for array in arrays):
+        arrays = _on_one_calendar(arrays)
         kinds = [
             (holds_dates(a["time"].variable), getattr(a.get_index("time"), "calendar", 0)) for a in arrays
         ]

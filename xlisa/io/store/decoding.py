@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import uuid
 import warnings
 from typing import Any
 
@@ -12,7 +11,9 @@ import xarray as xr
 from xlisa.cube.classes import as_codes
 from xlisa.cube.layers import BIN_LAYERS, FORMAT
 from xlisa.errors import XlisaError
+from xlisa.io.sources import Source
 from xlisa.io.store.encoding import ORDER, NotAResultError, with_shapes
+from xlisa.io.store.lazy import lazy_variable
 from xlisa.io.store.options import check_options
 
 
@@ -35,8 +36,11 @@ def decoded(raw: xr.Dataset) -> xr.Dataset:
             return xr.decode_cf(raw, decode_times=False, **options)
 
 
-def in_chunks(dataset: xr.Dataset, chunks: Any) -> xr.Dataset:
-    """The numbers as Dask arrays, in the stored chunks where `chunks` gives none; loaded, for None."""
+def in_chunks(dataset: xr.Dataset, chunks: Any, source: Source, watched: Source | None = None) -> xr.Dataset:
+    """The numbers as Dask arrays, in the stored chunks where `chunks` gives none; loaded, for None.
+
+    Reading stops if the file `watched` changes.
+    """
     if chunks is None:
         return dataset.load()
     refusal = (
@@ -45,7 +49,6 @@ def in_chunks(dataset: xr.Dataset, chunks: Any) -> xr.Dataset:
     )
     if isinstance(chunks, dict) and not set(chunks) <= set(dataset.dims):
         raise XlisaError(refusal)
-    token = uuid.uuid4().hex
     for name, variable in dataset.variables.items():
         if name not in dataset.xindexes and variable.ndim and variable.dtype.kind in "iuf":
             wanted = {} if chunks == "auto" else chunks
@@ -53,7 +56,10 @@ def in_chunks(dataset: xr.Dataset, chunks: Any) -> xr.Dataset:
                 sizes = variable.encoding.get("preferred_chunks", {}) | wanted
                 wanted = {dim: sizes[dim] for dim in variable.dims if dim in sizes}
             try:
-                variable.data = variable.chunk(wanted, name=f"stored-{name}-{token}").data
+                if variable.chunks:
+                    variable.data = variable.chunk(wanted).data
+                else:
+                    variable.data = lazy_variable(variable.copy(deep=False), wanted, source, watched)
             except (ValueError, TypeError, ZeroDivisionError) as error:
                 raise XlisaError(refusal) from error
     return dataset

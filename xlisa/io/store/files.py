@@ -14,11 +14,13 @@ import xarray as xr
 
 from xlisa.cube.layers import BIN_LAYERS
 from xlisa.errors import require
+from xlisa.io.sources import Source
 from xlisa.io.store import geotiff, tables, zarr_format
+from xlisa.io.store.claims import Claim
 from xlisa.io.store.decoding import in_chunks
 from xlisa.io.store.encoding import kind_of
-from xlisa.io.store.location import Location, OutputExistsError
-from xlisa.io.store.netcdf import open_netcdf, write_netcdf
+from xlisa.io.store.location import Location, OutputExistsError, put_in_place
+from xlisa.io.store.netcdf import LockedError, open_netcdf, write_netcdf
 
 FITS_IN_MEMORY = 2**28
 # A CSV has no attributes. One column, such as "cluster", could as well be an input's.
@@ -54,7 +56,7 @@ def attributes_of(path: Path) -> dict[Any, Any] | None:
     """The attributes of a data file; None if it holds no data of its format, and so is nobody's input."""
     try:
         if path.suffix.lower() == ".nc":
-            with open_netcdf(path) as dataset:
+            with open_netcdf(Source.of(path)) as dataset:
                 return dataset.attrs | (dataset["lisa"].attrs if "lisa" in dataset else {})
         if path.suffix.lower() == ".gpkg":
             import pyogrio
@@ -69,7 +71,7 @@ def attributes_of(path: Path) -> dict[Any, Any] | None:
             return {} if has_rows else None
         with warnings.catch_warnings(action="ignore"), rasterio.open(path) as raster:
             return dict(raster.tags())
-    except PermissionError:
+    except (PermissionError, LockedError):
         raise
     except (OSError, RuntimeError, csv.Error):
         return None
@@ -82,7 +84,7 @@ def check_target(target: Location, kind: str, *, overwrite: bool) -> None:
         require("geopandas", extra="vector", purpose="Saving a GeoPackage")
     if not target.exists():
         return
-    if target.fs.isdir(target.path):
+    if target.is_folder():
         raise OutputExistsError(f"{target} is a folder, and is never replaced. Save to another path.")
     if not overwrite:
         raise OutputExistsError(f"{target} already exists. Replace it with overwrite=True (--overwrite).")
@@ -95,7 +97,7 @@ def check_target(target: Location, kind: str, *, overwrite: bool) -> None:
         )
 
 
-def _write_draft(dataset: xr.Dataset, draft: Path) -> xr.Dataset:
+def _write_draft(dataset: xr.Dataset, draft: Path, claim: Claim) -> xr.Dataset:
     writer = WRITERS[draft.suffix.lower()]
     is_lazy = any(variable.chunks is not None for variable in dataset.variables.values())
     if not is_lazy or dataset.nbytes <= FITS_IN_MEMORY or draft.suffix.lower() in (".csv", ".gpkg"):
@@ -105,9 +107,9 @@ def _write_draft(dataset: xr.Dataset, draft: Path) -> xr.Dataset:
     import dask
 
     # Workers cannot share one of these files, and a band at a time would repeat each pass.
-    scratch = Location.of(f"{draft}.zarr")
-    zarr_format.write(dataset, scratch, overwrite=False, resume=False)
-    stored = in_chunks(zarr_format.read(scratch), "auto")
+    scratch = Source.of(f"{draft}.zarr")
+    zarr_format.write(dataset, claim, scratch, overwrite=False, resume=False)
+    stored = in_chunks(zarr_format.read(scratch), "auto", scratch)
     dataset = dataset.copy()
     for name, variable in dataset.variables.items():
         if variable.chunks is not None:
@@ -117,21 +119,22 @@ def _write_draft(dataset: xr.Dataset, draft: Path) -> xr.Dataset:
         return dataset.drop_vars([*dataset.data_vars, *BIN_LAYERS], errors="ignore").compute()
 
 
-def write(dataset: xr.Dataset, target: Location) -> xr.Dataset:
+def write(dataset: xr.Dataset, claim: Claim, *, overwrite: bool) -> xr.Dataset:
     """Write the file. Gives a Dataset that holds the per-step layers as they were computed."""
+    target = claim.target
+    if not overwrite:
+        check_target(target, "result", overwrite=False)  # Another run may have finished meanwhile.
     parent = Path(target.path).parent if target.is_local else None
-    if parent:
-        parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=f".{target.name}.", dir=parent) as folder:
         draft = Path(folder, target.name)
-        computed = _write_draft(dataset, draft)
+        computed = _write_draft(dataset, draft, claim)
+        claim.check()
         sidecar, beside = Path(f"{draft}{geotiff.SIDECAR}"), target.beside(geotiff.SIDECAR)
-        if target.is_local:
-            draft.replace(target.path)
-        else:
-            target.fs.put_file(str(draft), target.path)
-        if sidecar.exists():
-            beside.write(sidecar.read_bytes())
-        elif target.suffix in (".tif", ".tiff"):
+        for file, place in ((draft, target), (sidecar, beside))[: 1 + sidecar.exists()]:
+            if target.is_local:
+                put_in_place(file, Path(place.path))
+            else:
+                target.fs.put_file(str(file), place.path)
+        if target.suffix in (".tif", ".tiff") and file != sidecar:
             beside.remove()
     return computed

@@ -5,15 +5,16 @@ from __future__ import annotations
 import json
 import math
 import re
-import warnings
+import zlib
 from collections.abc import Hashable
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
 import rasterio
-import rioxarray
 import xarray as xr
 from rasterio.windows import Window
 
@@ -22,8 +23,11 @@ from xlisa.cube.classes import flag_names
 from xlisa.cube.colours import colours_of
 from xlisa.cube.layers import BIN_LAYERS
 from xlisa.errors import XlisaError
+from xlisa.io.sources import Source
 from xlisa.io.store.decoding import decoded
 from xlisa.io.store.encoding import PANEL, jsonable, layout_of
+from xlisa.io.store.lazy import lazily
+from xlisa.io.store.tiff import Tiff, read_window
 from xlisa.panel.layout import Layout
 
 SIDECAR = ".aux.xml"
@@ -137,6 +141,21 @@ def _write_legend(path: Path, names: dict[int, str], bands: int) -> None:
     ElementTree.ElementTree(root).write(f"{path}{SIDECAR}")
 
 
+def _checksum(values: np.ndarray) -> int:
+    # A tile of nothing but NaN comes back with GDAL's own NaN.
+    same = np.where(np.isnan(values), np.nan, values) if values.dtype.kind == "f" else values
+    return zlib.crc32(same.data)
+
+
+def _check_written(path: Path, written: list[tuple[int, Window, int]], tags: dict[str, str]) -> None:
+    """Read the file back. GDAL writes most of it on closing, and rasterio drops the errors from that."""
+    with suppress(OSError), Tiff.of(Source.of(path)).opened() as file:
+        same = (_checksum(file.read(band, window=window)) == checksum for band, window, checksum in written)
+        if file.tags().get(_TAG) == tags.get(_TAG) and all(same):
+            return
+    raise OSError("the file did not reach the disk whole, as when the disk is full")
+
+
 def write(dataset: xr.Dataset, path: Path) -> None:
     layout = _layout(dataset)
     names, flips, space = _rasters(dataset, layout), _north_up(layout), layout.space_dims
@@ -166,6 +185,7 @@ def write(dataset: xr.Dataset, path: Path) -> None:
         },
     }
     _, rows, columns = layout.shape
+    written: list[tuple[int, Window, int]] = []
     crs = layout.crs.to_wkt() if layout.crs else "EPSG:4326" if layout.is_geographic else None
     with rasterio.open(
         path,
@@ -197,25 +217,27 @@ def write(dataset: xr.Dataset, path: Path) -> None:
                 values = band[top : top + strip].values
                 if dtype.kind == "f" and "_FillValue" in band.attrs:
                     values = np.where(values == band.attrs["_FillValue"], np.nan, values)
-                file.write(values.astype(dtype), number, window=Window(0, top, columns, len(values)))
+                values, window = np.ascontiguousarray(values, dtype), Window(0, top, columns, len(values))
+                file.write(values, number, window=window)
+                written.append((number, window, _checksum(values)))
+        tags = file.tags()
+    _check_written(path, written, tags)
     if len(names) == 1 and flag_names(first):
         _write_legend(path, flag_names(first), len(bands))
 
 
-def read(path: Path, *, lazy: bool) -> xr.Dataset:
-    with rasterio.open(path, driver="GTiff") as file:
-        tags = file.tags()
+def read(source: Source) -> xr.Dataset:
+    """The result, with its rasters lazy."""
+    tiff = Tiff.of(source)
+    with tiff.opened() as file:
+        tags, shape, dtype = file.tags(), (file.count, *file.shape), np.dtype(file.dtypes[0])
     if _TAG not in tags:
         return xr.Dataset()
     record = json.loads(tags[_TAG])
     if record["attrs"].get("xlisa_format") != 1:
         return xr.Dataset(attrs=record["attrs"])
-    chunks: Any = {"band": 1, "y": "auto", "x": -1} if lazy else None
-    with warnings.catch_warnings():
-        # rioxarray tries to read any tag in braces as numbers, of which NumPy before 2.3 warns.
-        warnings.filterwarnings("ignore", "string or file could not be read to its end")
-        with rioxarray.open_rasterio(path, chunks=chunks) as raster:  # type: ignore[union-attr]
-            bands = raster.data
+    rows = _TILE * max(2**24 // (shape[2] * _TILE), 1)
+    bands = lazily(partial(read_window, tiff), shape, dtype, (1, rows, -1), source, source)
     variables, used = {}, 0
     for name, stored in record["variables"].items():
         if not re.fullmatch(r"[<>|][biufOSU]\d{0,6}", str(stored["dtype"])):

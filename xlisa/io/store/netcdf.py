@@ -2,22 +2,75 @@
 
 from __future__ import annotations
 
+import importlib.util
 import warnings
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import xarray as xr
 
 from xlisa.errors import require
+from xlisa.io.sources import Source
+from xlisa.io.store.classic_netcdf import needed_size
 from xlisa.io.store.encoding import shapes_in_attribute
+from xlisa.io.store.location import StorageError
+from xlisa.io.store.ranges import RangeReader
 
 
-def open_netcdf(path: str | Path) -> xr.Dataset:
+class LockedError(StorageError):
+    """A file that another program has open for writing."""
+
+
+def _refuse_if_locked(source: Source) -> None:
+    """HDF5 takes an exclusive flock to write, and netCDF reports that as it does a damaged file."""
+    with suppress(ImportError), Path(source.path).open("rb") as file:
+        import fcntl
+
+        try:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise LockedError(
+                f"{source} is locked by a program that is writing it. Close it there first."
+            ) from None
+
+
+def _open_whole(source: Source, mode: Literal["r"]) -> Any:
+    """The file on this machine, where each worker makes its own copy of a remote one."""
+    import netCDF4
+
+    with Path(path := source.local_path()).open("rb") as file:
+        # The library reads zeros past the end of a classic file.
+        if (needed := needed_size(file)) > Path(path).stat().st_size:
+            raise source.cut_short(needed)
+    try:
+        return netCDF4.Dataset(path, mode)
+    except OSError:
+        if source.is_local:
+            _refuse_if_locked(source)
+        raise
+
+
+def _open_in_parts(source: Source, mode: str) -> Any:
+    import h5netcdf
+
+    return h5netcdf.File(RangeReader(source), mode, decode_vlen_strings=True, phony_dims="access")
+
+
+def open_netcdf(source: Source) -> xr.Dataset:
     """The file's variables, undecoded, of which only the indexes are read yet."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "numpy.ndarray size")
         require("netCDF4", extra="netcdf", purpose="Reading netCDF")
-    return xr.open_dataset(path, engine="netcdf4", cache=False, decode_cf=False)
+    if source.is_opendap:
+        return xr.open_dataset(source.url, engine="netcdf4", cache=False, decode_cf=False)
+    manager, store = xr.backends.CachingFileManager, xr.backends.NetCDF4DataStore
+    opener = _open_whole
+    in_parts = source.in_parts and importlib.util.find_spec("h5netcdf")
+    if in_parts and source.fs.cat_file(source.path, start=0, end=4) == b"\x89HDF":
+        opener, store = _open_in_parts, xr.backends.H5NetCDFStore  # type: ignore[assignment]
+    opened = store(manager(opener, source, mode="r"), mode="r")
+    return xr.open_dataset(opened, engine="store", cache=False, decode_cf=False)
 
 
 def write_netcdf(dataset: xr.Dataset, path: Path) -> None:

@@ -14,6 +14,7 @@ import xarray as xr
 import zarr
 
 from xlisa.chunked.runner import barrier, in_threads, is_lazy
+from xlisa.io.store.claims import Claim
 from xlisa.io.store.location import Location
 from xlisa.io.store.zarr_access import zarr_store
 
@@ -70,11 +71,14 @@ def plan(dataset: xr.Dataset) -> tuple[dict[str, tuple[int, ...]], list[Part]]:
 class Writer:
     store: Location
     marks: Location
+    claim: Claim
 
     def __call__(self, part: Part, ready: object, *pieces: np.ndarray) -> None:
         store = zarr_store(self.store)
         for name, piece in zip(part.variables, pieces, strict=True):
+            self.claim.check()
             zarr.open_array(store, path=name, mode="r+", zarr_format=3)[part.region] = piece
+        self.claim.check()
         (self.marks / part.name).write(b"")
 
 

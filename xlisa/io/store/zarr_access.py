@@ -8,6 +8,7 @@ from typing import Any
 
 import xarray as xr
 import zarr
+from fsspec.implementations.asyn_wrapper import AsyncFileSystemWrapper
 
 from xlisa.errors import XlisaError
 from xlisa.io.store.location import Location
@@ -24,8 +25,12 @@ _PLAIN_CODECS = {
 def zarr_store(location: Location, *, read_only: bool = False) -> Any:
     if location.is_local:
         return zarr.storage.LocalStore(location.path, read_only=read_only)
-    options = {**location.fs.storage_options, "use_listings_cache": False}
-    return zarr.storage.FsspecStore.from_url(location.url, storage_options=options, read_only=read_only)
+    fs = location.fs
+    if fs.async_impl:
+        fs = type(fs)(*fs.storage_args, **fs.storage_options | {"asynchronous": True})
+    else:
+        fs = AsyncFileSystemWrapper(fs, asynchronous=True)
+    return zarr.storage.FsspecStore(fs, read_only=read_only, path=location.path)
 
 
 def _codec_names(metadata: Mapping[str, Any]) -> Iterator[str]:
@@ -47,6 +52,11 @@ def open_zarr(source: Location) -> xr.Dataset:
         store = xr.backends.ZarrStore.open_group(
             zarr_store(source, read_only=True), consolidated=None, cache_members=True
         )
+        if source.is_http and not store.array_keys():
+            raise XlisaError(
+                f"{source} has no consolidated metadata, and its server lists no folders, so its variables "
+                "cannot be found. Consolidate it, or reach it by its s3:// or gs:// URL."
+            )
         for name, array in store.arrays():
             if unknown := sorted(set(_codec_names(array.metadata.to_dict())) - _PLAIN_CODECS):
                 raise XlisaError(

@@ -20,6 +20,7 @@ import zarr
 from zarr.codecs import BloscCodec
 
 from xlisa.errors import XlisaError
+from xlisa.io.store.claims import Claim
 from xlisa.io.store.decoding import decoded
 from xlisa.io.store.encoding import jsonable, kind_of
 from xlisa.io.store.location import Location, OutputExistsError, StorageError
@@ -77,7 +78,7 @@ def check_target(target: Location, kind: str, *, overwrite: bool, resume: bool) 
             return target
         if (beside / _ROOT).exists():
             return beside
-    if not target.exists() or (target.fs.isdir(target.path) and not target.names()):
+    if not target.exists() or (target.is_folder() and not target.names()):
         return beside if _is_staged(beside) else target
     if _stored_kind(target) != kind:
         raise OutputExistsError(
@@ -151,7 +152,7 @@ class _InputCheck:
         if not self.record.exists():
             self.record.write(str(digest).encode())
         elif self.record.read() != str(digest).encode():
-            raise _refuse_resume(self.target, "the input's values have changed")
+            raise _refuse_resume(self.target, "the input's values have changed, or what is done with them")
 
 
 def _discard(store: Location) -> None:
@@ -190,7 +191,7 @@ def _take_place(new: Location, target: Location) -> None:
     new.remove()
 
 
-def write(dataset: xr.Dataset, target: Location, *, overwrite: bool, resume: bool) -> None:
+def write(dataset: xr.Dataset, claim: Claim, target: Location, *, overwrite: bool, resume: bool) -> None:
     store = check_target(target, kind_of(dataset.attrs) or "result", overwrite=overwrite, resume=resume)
     work = store / _WORK
     if not resume and (store / _ROOT).exists():
@@ -210,13 +211,16 @@ def write(dataset: xr.Dataset, target: Location, *, overwrite: bool, resume: boo
         (work / "plan.json").write(json.dumps(record).encode())
     marks = work / "done"
     done = set(marks.names())
-    write_parts(dataset, shapes, parts, done, Writer(store, marks), _InputCheck(target, work / "input"))
+    write_parts(
+        dataset, shapes, parts, done, Writer(store, marks, claim), _InputCheck(target, work / "input")
+    )
+    claim.check()
     if missing := {part.name for part in parts} - set(marks.names()):
         raise StorageError(
             f"{len(missing)} parts of {target} were written where this process cannot see them. "
             "Save to a file system that all workers share, or to a URL."
         )
-    (store / _ROOT).write(files[_ROOT])
+    (store / _ROOT).write(files[_ROOT], flush=True)
     if store == target:
         work.remove()
     else:
@@ -224,7 +228,7 @@ def write(dataset: xr.Dataset, target: Location, *, overwrite: bool, resume: boo
 
 
 def read(source: Location) -> xr.Dataset:
-    is_whole = any((source / name).exists() for name in (_ROOT, ".zgroup"))
+    is_whole = any((source / name).is_offered() for name in (_ROOT, ".zgroup"))
     if not is_whole and (_is_unfinished(source) or _is_staged(source.beside(_BESIDE))):
         raise XlisaError(
             f"{source} is unfinished: its write was cut short, or is still going on. "

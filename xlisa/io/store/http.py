@@ -1,0 +1,74 @@
+"""Files over HTTP, as object stores and static servers give them."""
+
+from __future__ import annotations
+
+import asyncio
+from collections.abc import Awaitable, Callable
+from typing import Any, TypeVar
+from urllib.parse import quote
+
+import aiohttp
+import yarl
+from fsspec.implementations.http import HTTPFileSystem
+
+_Answer = TypeVar("_Answer")
+_WAITS = (0.1, 0.3, 1.0, 3.0)
+
+
+async def _retried(request: Callable[[], Awaitable[_Answer]]) -> _Answer:
+    """Try again where a server is busy, or drops the connection."""
+    for wait in _WAITS:
+        try:
+            return await request()
+        except aiohttp.ClientResponseError as error:
+            if error.status < 500 and error.status != 429:
+                raise
+        except (aiohttp.ClientPayloadError, aiohttp.ServerConnectionError, ConnectionResetError):
+            pass
+        await asyncio.sleep(wait)
+    return await request()
+
+
+class HttpFiles(HTTPFileSystem):
+    """Keeps a URL's `query`, often its signature, apart from the path, and sends it with each request."""
+
+    def __init__(self, query: str = "", **options: Any) -> None:
+        super().__init__(**options)
+        self._query = quote(query, safe="%&=+/:,;?@!$'()*[]")
+
+    def encode_url(self, url: str) -> yarl.URL:
+        plain = super().encode_url(url)
+        return yarl.URL(f"{plain}?{self._query}", encoded=True) if self._query else plain
+
+    async def _info(self, url: str, **options: Any) -> dict[str, Any]:
+        # A URL that is signed for GET refuses HEAD, and a plain GET would send the whole file.
+        headers = {**self.kwargs.get("headers", {}), "Range": "bytes=0-0", "Accept-Encoding": "identity"}
+
+        async def ask() -> dict[str, Any]:
+            session = await self.set_session()
+            async with session.get(self.encode_url(url), **self.kwargs | {"headers": headers}) as answer:
+                if answer.status == 416:
+                    return {"name": url, "type": "file", "size": 0, "partial": False}
+                self._raise_not_found_for_status(answer, url)
+                total = answer.headers.get("Content-Range", "").rpartition("/")[2]
+                partial = answer.status == 206 and total.isdecimal()
+                if partial:
+                    await answer.read()  # So that the connection can be used again.
+                is_listing = answer.content_type == "text/html" and answer.url.path.endswith("/")
+                return {
+                    "name": url,
+                    "type": "directory" if is_listing else "file",
+                    "size": int(total) if partial else answer.content_length,
+                    "partial": partial,
+                    "mtime": answer.headers.get("Last-Modified"),
+                }
+
+        return await _retried(ask)
+
+    async def _cat_file(
+        self, url: str, start: int | None = None, end: int | None = None, **options: Any
+    ) -> bytes:
+        read = super()._cat_file
+        content = await _retried(lambda: read(url, start, end, **options))
+        # A server that knows no ranges sends the whole file.
+        return content[start:end] if end is not None and len(content) > end - (start or 0) else content

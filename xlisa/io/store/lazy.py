@@ -1,0 +1,79 @@
+"""Lazy arrays whose failures name the file that they read."""
+
+from __future__ import annotations
+
+import uuid
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from xlisa.io.sources import Source, reading
+
+_Read = Callable[[tuple[slice, ...]], np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class _Windows:
+    read: _Read
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    source: Source
+    watched: Source | None
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    def __getitem__(self, key: tuple[Any, ...]) -> np.ndarray:
+        """Dask may fuse a later selection into the key. The box around it is read, and cut afterwards."""
+        box, within = [], []
+        for part, size in zip((*key, *[slice(None)] * self.ndim), self.shape, strict=False):
+            chosen = range(size)[part]
+            ends = [chosen] if isinstance(chosen, int) else [*chosen[:1], *chosen[-1:]]
+            box.append(slice(min(ends, default=0), max(ends, default=-1) + 1))
+            within.append(0 if isinstance(chosen, int) else slice(None, None, chosen.step))
+        if any(part.stop == 0 for part in box):
+            return np.empty([part.stop - part.start for part in box], self.dtype)[tuple(within)]
+        with reading(self.source):
+            if self.watched is not None:
+                self.watched.check_unchanged()
+            return self.read(tuple(box))[tuple(within)]
+
+
+def lazily(
+    read: _Read, shape: tuple[int, ...], dtype: np.dtype, chunks: Any, source: Source, watched: Source | None
+) -> da.Array:
+    """The array whose boxes `read` gives. Reading stops if the file `watched` changes."""
+    if watched is not None:
+        watched.check_unchanged()
+    return da.from_array(
+        _Windows(read, shape, dtype, source, watched),
+        chunks=chunks,
+        # A store's chunks can change with no trace in its metadata, so no two openings share a name.
+        name=f"read-{uuid.uuid4().hex}",
+        fancy=False,
+        meta=np.empty((0,) * len(shape), dtype),
+    )
+
+
+def _read_variable(variable: xr.Variable, convert: Callable[..., np.ndarray], key: Any) -> np.ndarray:
+    return convert(variable[key].values)
+
+
+def lazy_variable(
+    variable: xr.Variable,
+    chunks: Any,
+    source: Source,
+    watched: Source | None,
+    convert: Callable[[np.ndarray], np.ndarray] = np.asarray,
+) -> da.Array:
+    """`lazily` for a variable that xarray has yet to read. A dimension that `chunks` lacks stays whole."""
+    if isinstance(chunks, dict):
+        chunks = tuple(chunks.get(dim, -1) for dim in variable.dims)
+    dtype = convert(np.empty(0, variable.dtype)).dtype
+    return lazily(partial(_read_variable, variable, convert), variable.shape, dtype, chunks, source, watched)
