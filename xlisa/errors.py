@@ -15,6 +15,11 @@ import numpy as np
 _PACKAGE = str(Path(__file__).parent)
 
 
+def option(name: str, *value: object) -> str:
+    """An option as a message names it, with its value if one is given."""
+    return f"{name}={value[0]!r}" if value else f"{name}="
+
+
 class XlisaError(ValueError):
     """Input that cannot be analysed. The message names the cause and the remedy."""
 

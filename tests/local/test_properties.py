@@ -9,8 +9,8 @@ import xlisa
 from tests import literal
 from tests.support import STATISTICS, assert_same_layers, grid, no_compute, quietly, run, small_blocks
 from xlisa.kernels.draws import draw
-from xlisa.local.analysis import Analysis
-from xlisa.local.options import Options
+from xlisa.local.engine.analysis import Analysis
+from xlisa.local.engine.options import Options
 
 
 @st.composite

@@ -8,7 +8,7 @@ from typing import Any
 import xarray as xr
 
 from xlisa._version import __version__
-from xlisa.cube.classes import NO_DATA, class_names, flag_attrs
+from xlisa.cube.classes import NO_DATA, flag_attrs
 from xlisa.cube.layers import FORMAT, LAYERS
 from xlisa.errors import XlisaError
 from xlisa.panel.layout import Layout, Over
@@ -76,13 +76,13 @@ def build_cube(
     layout: Layout,
     classes: xr.Variable,
     layers: Mapping[str, xr.Variable],
-    family: str,
+    names: dict[int, str],
     attrs: Mapping[str, Any],
 ) -> xr.DataArray:
     """A LISA cube on the coordinates of the layout's source."""
     if taken := [dim for dim in classes.dims if dim in LAYERS]:
         raise XlisaError(f"The dimension {taken[0]!r} has the name of one of a cube's layers. Rename it.")
-    flags = flag_attrs(class_names(family), nodata=NO_DATA)
+    flags = flag_attrs(names, nodata=NO_DATA)
     kept = layout.coords(without=LAYERS)
     variables: dict[Hashable, xr.Variable] = dict(kept.variables)
     for name, variable in layers.items():

@@ -1,7 +1,8 @@
-"""The class codes of a LISA cube, which are GeoDa's."""
+"""The class codes of a LISA cube, and their CF flags."""
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -11,20 +12,15 @@ from xlisa.errors import XlisaError
 
 UNDEFINED, NO_DATA, NOT_SIGNIFICANT = -2, -1, 0
 
-_SIGNIFICANT = {
-    "moran": ("high-high", "low-low", "low-high", "high-low"),
-    "geary": ("high-high", "low-low", "other positive", "negative"),
-    "getis_ord": ("hot", "cold"),
-    "losh": ("heterogeneous", "homogeneous"),
-}
-_FAMILY = {"bivariate_moran": "moran", "differential_moran": "moran"}
+FAMILIES = {"moran": ("high-high", "low-low", "low-high", "high-low"), "getis_ord": ("hot", "cold")}
+"""The significant classes that several statistics share, and that later methods interpret."""
 _DERIVED = (
     "xarray keeps a cube's attributes on numbers that are derived from it, such as (cube == 1).mean('time'). "
     "To use those as values, call .drop_attrs(deep=False) first."
 )
 
 
-def _refuse_tally(dtype: np.dtype) -> None:
+def _refuse_counts(dtype: np.dtype) -> None:
     """Comparisons and their sums can hold valid codes throughout, so only their type gives them away."""
     if dtype in (np.bool_, np.int64):
         raise XlisaError(
@@ -32,31 +28,41 @@ def _refuse_tally(dtype: np.dtype) -> None:
         )
 
 
-def family_of(cube: xr.DataArray) -> str:
-    """Whose classes a cube holds: "moran", "geary", "getis_ord" or "losh"."""
-    statistic = str(getattr(cube, "attrs", {}).get("statistic"))
-    family = _FAMILY.get(statistic, statistic)
-    if not isinstance(cube, xr.DataArray) or family not in _SIGNIFICANT:
+def is_cube(array: object) -> bool:
+    """Whether `array` holds LISA classes, rather than values."""
+    is_marked = isinstance(array, xr.DataArray) and "statistic" in array.attrs
+    return is_marked and "not_significant" in str(getattr(array, "attrs", {}).get("flag_meanings")).split()
+
+
+def with_untested(significant: Iterable[str]) -> dict[int, str]:
+    """Each code's name, in the order of tables and legends."""
+    numbered = dict(enumerate(significant, start=1))
+    return {NOT_SIGNIFICANT: "not significant", **numbered, UNDEFINED: "undefined", NO_DATA: "no data"}
+
+
+def classes_of(cube: xr.DataArray) -> dict[int, str]:
+    """A cube's classes, from its flag attributes."""
+    if (
+        not is_cube(cube)
+        or len(names := flag_names(cube)) < 4
+        or sorted(names) != [*range(-2, len(names) - 2)]
+    ):
         raise XlisaError(
             "This is not a LISA cube, or it has lost its attributes. Make one with "
             "panel.stlisa.moran() or xlisa.open_cube, or mark Moran classes with xlisa.as_cube."
         )
-    _refuse_tally(cube.dtype)
-    return family
-
-
-def is_cube(array: object) -> bool:
-    """Whether `array` holds LISA classes, rather than values."""
-    statistic = str(array.attrs.get("statistic")) if isinstance(array, xr.DataArray) else ""
-    return _FAMILY.get(statistic, statistic) in _SIGNIFICANT and "flag_meanings" in getattr(
-        array, "attrs", ()
-    )
+    _refuse_counts(cube.dtype)
+    return with_untested(names[code] for code in sorted(names) if code > 0)
 
 
 def class_names(family: str) -> dict[int, str]:
-    """Each code's name, in the order of tables and legends."""
-    significant = dict(enumerate(_SIGNIFICANT[family], start=1))
-    return {NOT_SIGNIFICANT: "not significant", **significant, UNDEFINED: "undefined", NO_DATA: "no data"}
+    return with_untested(FAMILIES[family])
+
+
+def family_of(cube: xr.DataArray) -> str:
+    """The one of `FAMILIES` whose classes a cube holds, or else the name of its statistic."""
+    names = classes_of(cube)
+    return next((each for each in FAMILIES if class_names(each) == names), str(cube.attrs["statistic"]))
 
 
 def flag_attrs(names: dict[int, str], *, nodata: int) -> dict[str, Any]:
@@ -89,7 +95,7 @@ def as_codes(variable: xr.Variable) -> xr.Variable:
 
     Any other value is an error, which a lazy variable raises when it is computed.
     """
-    _refuse_tally(variable.dtype)
+    _refuse_counts(variable.dtype)
     classes, data = max(flag_names(variable), default=4) + 1, variable.data
     if not variable.chunks:
         return xr.Variable(variable.dims, checked_codes(data, classes))

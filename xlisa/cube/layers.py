@@ -1,11 +1,11 @@
-"""The evidence that rides on a LISA cube as coordinates."""
+"""The result's layers, stored as coordinates."""
 
 from __future__ import annotations
 
 import numpy as np
 import xarray as xr
 
-from xlisa.cube.classes import NO_DATA, as_codes, family_of
+from xlisa.cube.classes import NO_DATA, as_codes, classes_of
 from xlisa.errors import XlisaError
 
 FORMAT = 1
@@ -69,7 +69,7 @@ def to_dataset(cube: xr.DataArray) -> xr.Dataset:
 
     The layers are missing wherever the class is, also after `where` or `rio.clip`.
     """
-    family_of(cube)
+    classes_of(cube)
     held = [name for name in LAYERS if name in cube.coords]
     variables = {"lisa": cube.variable.copy(deep=False, data=as_codes(cube.variable).data)}
     for name in held:

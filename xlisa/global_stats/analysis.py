@@ -17,7 +17,7 @@ from xlisa.global_stats.passes import COUNTS, RESULTS, Plan, run
 from xlisa.global_stats.statistic import Statistic
 from xlisa.global_stats.sums import Network
 from xlisa.kernels.inference import ALTERNATIVES
-from xlisa.local.options import resolve_seed
+from xlisa.local.engine.options import resolve_seed
 from xlisa.panel.dates import dated_bands
 from xlisa.panel.layout import Layout, find_layout
 from xlisa.panel.values import decode, precision

@@ -1,4 +1,4 @@
-"""The passes of a global statistic: a census, the moments, and then the sums and the test."""
+"""The passes of a global statistic: the valid bins, the moments, and then the sums and the test."""
 
 from __future__ import annotations
 
@@ -8,14 +8,22 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from scipy.special import ndtr
 
-from xlisa.chunked.blocks import Block, Blocking, Window
-from xlisa.chunked.runner import Ref, Runner, fold, runner_for
-from xlisa.chunked.survey import Census, Pool, Sampling, Span, census_of, pools_of
 from xlisa.cube.notices import SKEWED
 from xlisa.errors import XlisaError
+from xlisa.execution.blocks import Block, Blocking, Window
+from xlisa.execution.choice import runner_for
+from xlisa.execution.runner import Ref, Runner, fold
 from xlisa.global_stats.permute import shuffled_sums
 from xlisa.global_stats.statistic import Shape, Statistic, Sums
 from xlisa.global_stats.sums import Network, block_digits, reach, standardise
+from xlisa.inference.benchmark_stats import (
+    BenchmarkStats,
+    Sampling,
+    Span,
+    ValidCounts,
+    benchmark_stats_of,
+    valid_counts_of,
+)
 from xlisa.kernels.totals import total_of
 from xlisa.panel.layout import Array
 
@@ -46,19 +54,19 @@ class _Steps(NamedTuple):
         return Shape(*(column[steps] for column in self.shape))
 
 
-def _describe(pools: Mapping[Span, Pool], census: Census, statistic: Statistic) -> _Steps:
-    if statistic.is_share and (lowest := census.low.min()) < 0:
+def _describe(stats: Mapping[Span, BenchmarkStats], valid: ValidCounts, statistic: Statistic) -> _Steps:
+    if statistic.is_share and (lowest := valid.low.min()) < 0:
         raise XlisaError(
             f"The panel holds negative values, down to {lowest:g}, and global G is a share of products of "
             "amounts. Mask them if they stand for missing data, or use global_moran."
         )
-    n, mean, std, skewness, kurtosis, *_ = np.array([pools[span].moments for span in sorted(pools)]).T
+    n, mean, std, skewness, kurtosis, *_ = np.array([stats[span].moments for span in sorted(stats)]).T
     return _Steps(mean, std, Shape(n, mean / np.where(std > 0, std, np.nan), skewness, kurtosis))
 
 
-def _counts(census: Census, parts: list[list[_Results]]) -> _Results:
+def _counts(valid: ValidCounts, parts: list[list[_Results]]) -> _Results:
     doubtful = np.concatenate([sum(result["doubtful"] for result in part) for part in parts])
-    return dict(zip(COUNTS, (census.size, census.infinite, census.sentinels, doubtful), strict=True))
+    return dict(zip(COUNTS, (valid.size, valid.infinite, valid.sentinels, doubtful), strict=True))
 
 
 def _digits(window: Window, block: Block, steps: _Steps, plan: Plan) -> np.ndarray:
@@ -153,15 +161,15 @@ def run(array: Array, plan: Plan) -> tuple[list[dict[str, Array]], dict[str, Arr
     """For a (steps, rows, columns) array: the `RESULTS` under each network, and the `COUNTS`."""
     runner, length = runner_for(array), array.shape[0]
     blocking = runner.blocking(array, whole_rows=not plan.networks[0].forward.is_grid)
-    census = census_of(runner, array, blocking)
+    valid = valid_counts_of(runner, array, blocking)
     spans = tuple((step, step + 1) for step in range(length))
-    (pools,) = pools_of(runner, array, blocking, census, [spans], Sampling())
-    steps = runner.summary(_describe, pools, census, plan.statistic)
+    (stats,) = benchmark_stats_of(runner, array, blocking, valid, [spans], Sampling())
+    steps = runner.summary(_describe, stats, valid, plan.statistic)
     parts = _tested(runner, array, blocking, steps, plan)
     results = [
         runner.gather([runner.summary(_joined, parts, number)], [length], dict.fromkeys(RESULTS, np.float64))
         for number in range(len(plan.networks))
     ]
     return results, runner.gather(
-        [runner.summary(_counts, census, parts)], [length], dict.fromkeys(COUNTS, np.int64)
+        [runner.summary(_counts, valid, parts)], [length], dict.fromkeys(COUNTS, np.int64)
     )

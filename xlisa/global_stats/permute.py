@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from xlisa.chunked.blocks import Block, Window
+from xlisa.execution.blocks import Block, Window
 from xlisa.global_stats.statistic import Sums
 from xlisa.global_stats.sums import Network, margins, neighbour_sums
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xlisa.chunked.blocks import Block, Halo, Window
-from xlisa.chunked.neighbours import Neighbours, halo_of
+from xlisa.execution.blocks import Block, Halo, Window
+from xlisa.execution.neighbours import NeighbourSums, halo_of
 from xlisa.global_stats.statistic import Sums
 from xlisa.kernels.totals import DIGITS, add_digits
 from xlisa.panel.layout import Layout
@@ -73,9 +73,9 @@ def _window(values: np.ndarray, block: Block) -> Window:
 
 
 def _collect(
-    window: Window, block: Block, links: Neighbourhood, read: Callable[[Neighbours], Sequence[np.ndarray]]
+    window: Window, block: Block, links: Neighbourhood, read: Callable[[NeighbourSums], Sequence[np.ndarray]]
 ) -> list[np.ndarray]:
-    neighbours, found = Neighbours(window, block, links), list[np.ndarray]()
+    neighbours, found = NeighbourSums(window, block, links), list[np.ndarray]()
     for tile in neighbours.tiles():
         parts = read(neighbours)
         found = found or [np.empty(block.shape) for _ in parts]

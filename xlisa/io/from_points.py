@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xlisa.chunked.runner import ahead
 from xlisa.errors import XlisaError, check_choice, check_flag, warn
+from xlisa.execution.threads import ahead
 from xlisa.io.points.coverage import Coverage
 from xlisa.io.points.events import Events, read_events
 from xlisa.io.points.new_grid import new_grid, parse_cell_size

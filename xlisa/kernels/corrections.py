@@ -1,4 +1,4 @@
-"""Critical p-values for a family of tests, from tallies that add up across blocks."""
+"""Critical p-values for a family of tests, from histograms that add up across blocks."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ _SHIFT = 15  # A bucket is a float32's exponent and its first eight bits.
 _BUCKETS = (int(np.float32(1).view(np.int32)) >> _SHIFT) + 1
 
 
-class Tally(NamedTuple):
+class PValueHistogram(NamedTuple):
     """Of `tests` p-values, `below` lie under a range, and `counts` are at each of the `values` in it."""
 
     tests: int
@@ -41,28 +41,28 @@ def _between(p: np.ndarray, low: float, high: float) -> tuple[int, int, np.ndarr
     return tests, below, kept[:found]
 
 
-def tally(p: np.ndarray, low: float, high: float) -> Tally:
-    """Tally the p-values from `low` to `high`. NaN is no test."""
+def histogram(p: np.ndarray, low: float, high: float) -> PValueHistogram:
+    """Count the p-values from `low` to `high`. NaN is no test."""
     tests, below, kept = _between(p, low, high)
-    return Tally(tests, below, *np.unique(kept, return_counts=True))
+    return PValueHistogram(tests, below, *np.unique(kept, return_counts=True))
 
 
-def coarse_tally(p: np.ndarray, alpha: float) -> Tally:
-    """Tally the p-values up to `alpha` by bucket; the values are the buckets' numbers."""
+def coarse_histogram(p: np.ndarray, alpha: float) -> PValueHistogram:
+    """Count the p-values up to `alpha` by bucket; the values are the buckets' numbers."""
     tests, _, kept = _between(p, 0.0, alpha)
     counts = np.bincount(kept.astype(np.float32, copy=False).view(np.int32) >> _SHIFT, minlength=_BUCKETS)
     buckets = np.flatnonzero(counts)
-    return Tally(tests, 0, buckets, counts[buckets])
+    return PValueHistogram(tests, 0, buckets, counts[buckets])
 
 
-def add_tallies(tallies: Sequence[Tally]) -> Tally:
-    tests, below, values, counts = zip(*tallies, strict=True)
+def add_histograms(histograms: Sequence[PValueHistogram]) -> PValueHistogram:
+    tests, below, values, counts = zip(*histograms, strict=True)
     distinct, position = np.unique(np.concatenate(values), return_inverse=True)
     added = np.bincount(position, np.concatenate(counts), len(distinct)).astype(np.int64)
-    return Tally(sum(tests), sum(below), distinct, added)
+    return PValueHistogram(sum(tests), sum(below), distinct, added)
 
 
-def narrow(coarse: Tally, alpha: float) -> tuple[float, float]:
+def narrow(coarse: PValueHistogram, alpha: float) -> tuple[float, float]:
     """A range that holds the FDR threshold, if there is one."""
     allowed = coarse.counts.cumsum() * alpha / max(coarse.tests, 1)
     edges = ((coarse.values + np.array([[0], [1]])) << _SHIFT).astype(np.int32).view(np.float32)
@@ -73,16 +73,16 @@ def narrow(coarse: Tally, alpha: float) -> tuple[float, float]:
     return float(low[certain[-1]]) if certain.size else 0.0, min(float(high[possible[-1]]), alpha)
 
 
-def passing(found: Tally, alpha: float) -> Tally:
+def passing(found: PValueHistogram, alpha: float) -> PValueHistogram:
     """Keep only the largest p that Benjamini and Hochberg's rule passes, with all below it counted."""
     rank = found.below + found.counts.cumsum()
     # A p that equals its bound passes, also when the two were rounded differently.
     allowed = (rank * (alpha * (1 + 1e-15)) / max(found.tests, 1)).astype(found.values.dtype)
     last = np.flatnonzero(found.values <= allowed)[-1:]
-    return Tally(found.tests, 0, found.values[last], rank[last])
+    return PValueHistogram(found.tests, 0, found.values[last], rank[last])
 
 
-def critical_p(found: Tally, alpha: float, correction: str) -> float:
+def critical_p(found: PValueHistogram, alpha: float, correction: str) -> float:
     """The largest p that is significant."""
     if correction == "fdr":
         return float(passing(found, alpha).values.max(initial=0))

@@ -43,7 +43,7 @@ def sum_bounds(
     magnitude: np.ndarray,
     weight: np.ndarray,
     own: np.ndarray,
-    pool: Moments,
+    benchmark: Moments,
     epsilon: float,
     slack: float,
     low: np.ndarray,
@@ -53,8 +53,8 @@ def sum_bounds(
 
     Where the benchmark has both signs a draw can cancel, and carry more rounding than its sum shows.
     """
-    cancels = max(min(pool.high, -pool.low), 0.0)
-    floor = epsilon * min(cancels, pool.std) + slack * cancels
+    cancels = max(min(benchmark.high, -benchmark.low), 0.0)
+    floor = epsilon * min(cancels, benchmark.std) + slack * cancels
     for i in range(len(total)):
         replaced = abs(own[i]) if abs(own[i]) < np.inf else 0.0
         tolerance = (epsilon + slack) * magnitude[i] + weight[i] * (floor + 4 * EPSILON * replaced)
@@ -68,7 +68,7 @@ def sum_z_scores(
     weight_squares: np.ndarray,
     own: np.ndarray,
     own_weight: np.ndarray,
-    pool: Moments,
+    benchmark: Moments,
     leave_out: bool,
     z: np.ndarray,
 ) -> None:
@@ -77,7 +77,7 @@ def sum_z_scores(
     The bin itself is a further term, unless `own_weight` is empty. With `leave_out` the draws are from the
     benchmark less the bin. A null with no spread gives 0.
     """
-    n, mean, scale = pool.size, pool.mean, 1.0 / pool.std
+    n, mean, scale = benchmark.size, benchmark.mean, 1.0 / benchmark.std
     share, less_one = 1.0 / (n - 1), 1.0 / (n - 2)
     for i in range(len(z)):
         wx, w, w2 = total[i], weight[i], weight_squares[i]

@@ -77,39 +77,39 @@ def _raw_moment(sums: np.ndarray, step: int, power: int, size: float) -> float:
 
 
 @kernel
-def pool_moments(
+def span_moments(
     size: np.ndarray, low: np.ndarray, high: np.ndarray, sums: np.ndarray, spans: np.ndarray
 ) -> np.ndarray:
     """The `Moments` of each span of steps, as rows."""
     result = np.full((len(spans), 7), np.nan)
-    for pool in range(len(spans)):
+    for span in range(len(spans)):
         n, least, most, first, shift = 0.0, np.inf, -np.inf, np.nan, 0.0
-        for t in range(spans[pool, 0], spans[pool, 1]):
+        for t in range(spans[span, 0], spans[span, 1]):
             if size[t]:
                 origin, unit = _frame(low[t], high[t])
                 mean = origin + unit * _raw_moment(sums, t, 1, size[t])
                 first = mean if n == 0 else first
                 n, shift = n + size[t], shift + size[t] * (mean - first)
                 least, most = min(least, low[t]), max(most, high[t])
-        result[pool, 0] = n
+        result[span, 0] = n
         if n == 0:
             continue
-        centre, pool_unit = first + shift / n, _frame(least, most)[1]
+        centre, span_unit = first + shift / n, _frame(least, most)[1]
         m2 = m3 = m4 = 0.0
-        for t in range(spans[pool, 0], spans[pool, 1]):
+        for t in range(spans[span, 0], spans[span, 1]):
             if size[t]:
                 origin, unit = _frame(low[t], high[t])
                 r1, r2 = _raw_moment(sums, t, 1, size[t]), _raw_moment(sums, t, 2, size[t])
                 r3, r4 = _raw_moment(sums, t, 3, size[t]), _raw_moment(sums, t, 4, size[t])
-                ratio = unit / pool_unit if high[t] > low[t] else 0.0
+                ratio = unit / span_unit if high[t] > low[t] else 0.0
                 c2 = (r2 - r1 * r1) * ratio**2
                 c3 = (r3 - 3 * r1 * r2 + 2 * r1**3) * ratio**3
                 c4 = (r4 - 4 * r1 * r3 + 6 * r1 * r1 * r2 - 3 * r1**4) * ratio**4
-                d, share = (origin + unit * r1 - centre) / pool_unit, size[t] / n
+                d, share = (origin + unit * r1 - centre) / span_unit, size[t] / n
                 m2 += share * (c2 + d * d)
                 m3 += share * (c3 + 3 * d * c2 + d**3)
                 m4 += share * (c4 + 4 * d * c3 + 6 * d * d * c2 + d**4)
         std = math.sqrt(max(m2, 0.0)) if most > least else 0.0
-        for column, value in enumerate((centre, std * pool_unit, m3 / std**3, m4 / std**4, least, most)):
-            result[pool, column + 1] = value
+        for column, value in enumerate((centre, std * span_unit, m3 / std**3, m4 / std**4, least, most)):
+            result[span, column + 1] = value
     return result

@@ -10,19 +10,23 @@ import numpy as np
 import xarray as xr
 
 from xlisa.benchmark import Benchmark, describe
-from xlisa.chunked.runner import is_lazy
 from xlisa.cube.build import labelled
-from xlisa.cube.classes import family_of
+from xlisa.cube.classes import classes_of
 from xlisa.cube.layers import LAYERS, layer
 from xlisa.errors import XlisaError, check_choice, check_integer, warn
-from xlisa.local.bivariate import bivariate_moran
-from xlisa.local.differential import analysis_of_changes, differential_moran, moran_of_changes
-from xlisa.local.geary import geary
-from xlisa.local.getis_ord import getis_ord
-from xlisa.local.losh import losh
-from xlisa.local.moran import moran
-from xlisa.local.options import Options, recorded, resolve_seed
+from xlisa.execution.runner import is_lazy
+from xlisa.local.engine.options import Options, recorded, resolve_seed
 from xlisa.local.reclassify import is_subset
+from xlisa.local.statistics.bivariate_moran import bivariate_moran
+from xlisa.local.statistics.differential_moran import (
+    analysis_of_changes,
+    differential_moran,
+    moran_of_changes,
+)
+from xlisa.local.statistics.geary import geary
+from xlisa.local.statistics.getis_ord import getis_ord
+from xlisa.local.statistics.losh import losh
+from xlisa.local.statistics.moran import moran
 from xlisa.panel.layout import find_layout
 from xlisa.panel.values import EXACT
 from xlisa.weights.base import Weights
@@ -45,7 +49,7 @@ def _stored_options(cube: xr.DataArray, function: Callable[..., Any]) -> dict[st
 
 def anchor(cube: xr.DataArray, benchmark: Benchmark) -> xr.DataArray:
     """The same analysis, with the same options and seed, against another benchmark."""
-    family_of(cube)
+    classes_of(cube)
     name = cube.attrs["statistic"]
     if name == "bivariate_moran":
         raise XlisaError("A bivariate cube does not keep the other variable. Call bivariate_moran again.")

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xlisa.chunked.classify import Rule, classify
-from xlisa.chunked.runner import is_lazy
 from xlisa.cube.build import build_cube, extent
-from xlisa.cube.classes import NO_DATA, as_codes, family_of
+from xlisa.cube.classes import NO_DATA, as_codes, classes_of
 from xlisa.cube.layers import BIN_LAYERS, LAYERS, layer
 from xlisa.cube.notices import give_notices, step_layers
 from xlisa.errors import warn
-from xlisa.local.options import recorded
+from xlisa.execution.runner import is_lazy
+from xlisa.inference.corrections import SignificanceRule, classify
+from xlisa.local.engine.options import recorded
 from xlisa.panel.layout import Layout, find_layout
 
 
@@ -41,12 +41,12 @@ def reclassify(
 
     An option that is left out stays as it was. The correction always starts from the raw p-values.
     """
-    family, layout = family_of(cube), find_layout(cube)
+    names, layout = classes_of(cube), find_layout(cube)
     given = {"alpha": alpha, "correction": correction, "correction_scope": correction_scope}
     attrs: dict[Any, Any] = cube.attrs | {name: value for name, value in given.items() if value is not None}
     layers = {name: layer(cube, name, purpose="reclassify") for name in ("p_value", "category")}
     permutations = recorded(cube, ["permutations", *given])["permutations"]
-    rule = Rule(attrs["alpha"], attrs["correction"], attrs["correction_scope"])
+    rule = SignificanceRule(attrs["alpha"], attrs["correction"], attrs["correction_scope"])
     attrs["alpha"] = rule.alpha
     if rule.correction != "none" and is_subset(layout):
         warn(
@@ -64,7 +64,7 @@ def reclassify(
     }
     steps = {name: layout.join([each[name] for each in found], "steps") for name in found[0]}
     held = {name: variable.copy(deep=False) for name, variable in held.items()}
-    result = build_cube(layout, layout.join(classes), held | renewed | steps, family, attrs)
+    result = build_cube(layout, layout.join(classes), held | renewed | steps, names, attrs)
     if not is_lazy(result.data):
         of_the_test = ("critical_p", "n_tests", "null_skewness", "null_kurtosis")
         give_notices({name: data for name, data in step_layers(result).items() if name in of_the_test}, attrs)

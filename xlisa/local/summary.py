@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xlisa.chunked.blocks import Block, Window
-from xlisa.chunked.runner import computed, runner_for
-from xlisa.cube.classes import as_codes, class_names, family_of
+from xlisa.cube.classes import as_codes, classes_of
 from xlisa.cube.notices import give_notices, step_layers
+from xlisa.execution.blocks import Block, Window
+from xlisa.execution.choice import runner_for
+from xlisa.execution.runner import computed
 from xlisa.panel.layout import Array, find_layout
 
 
@@ -51,7 +52,7 @@ def summary(cube: xr.DataArray) -> pd.DataFrame:
     Further axes, such as `benchmark`, become outer levels of the index. A lazy cube is computed, and
     whatever was found in its values, such as infinities, is reported as warnings.
     """
-    names, layout = class_names(family_of(cube)), find_layout(cube)
+    names, layout = classes_of(cube), find_layout(cube)
     members = [_count(classes, tuple(names)) for classes in layout.split(as_codes(cube.variable))]
     members = computed_with_notices(members, cube, cube.attrs)
     index = layout.times.rename(layout.time_dim)

@@ -10,7 +10,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
-from xlisa.cube.classes import class_names, family_of
+from xlisa.cube.classes import classes_of
 from xlisa.errors import XlisaError, check_flag
 from xlisa.local.summary import summary
 from xlisa.panel.layout import find_layout
@@ -69,7 +69,7 @@ def shares(
     `stacked=False` draws a line for each significant class in place of the bars, which suits small shares.
     A cube from `compare_benchmarks` gets a chart for each benchmark.
     """
-    palette, layout = Palette(class_names(family_of(cube)), colors), find_layout(cube)
+    palette, layout = Palette(classes_of(cube), colors), find_layout(cube)
     stacked = check_flag("stacked", stacked)
     several = cube.sizes.get("benchmark", 1) > 1
     only_one(cube, [dim for dim in layout.extra_dims if dim != "benchmark"])

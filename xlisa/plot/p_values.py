@@ -10,9 +10,9 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from xlisa.cube.classes import class_names, family_of
+from xlisa.cube.classes import classes_of
 from xlisa.errors import XlisaError, check_probability
-from xlisa.local.options import recorded
+from xlisa.local.engine.options import recorded
 from xlisa.plot.canvas import Drawing, Size
 from xlisa.plot.facets import facets_of
 from xlisa.plot.fields import field_of, read
@@ -69,7 +69,7 @@ def significance(
     The bins in colour are exactly those that `map` colours, so a correction holds here too. `levels`
     are the thresholds below the cube's alpha. The other options are those of `map`.
     """
-    names = {code: name for code, name in class_names(family_of(cube)).items() if code <= 0}
+    names = {code: name for code, name in classes_of(cube).items() if code <= 0}
     classes, p_values = field_of(cube, None), field_of(cube, "p_value")
     thresholds, facets = _levels(cube, levels), facets_of(cube, row, col, col_wrap)
     ground = ground_of(facets.layout, len(facets.positions), max_cells)

@@ -10,7 +10,7 @@ import xarray as xr
 
 from xlisa.errors import XlisaError
 from xlisa.global_stats.moran import global_moran
-from xlisa.local.moran import moran
+from xlisa.local.statistics.moran import moran
 from xlisa.sequences.clustering import cluster_sequences
 from xlisa.trends.emerging import FEWEST_STEPS, emerging_hotspots
 from xlisa.weights.base import time_links

@@ -19,7 +19,7 @@ import xarray as xr
 from xlisa.benchmark import Benchmark
 from xlisa.errors import XlisaError, XlisaWarning, check_flag, warn
 from xlisa.io.store.location import Location, OutputExistsError, reported
-from xlisa.local.options import Options
+from xlisa.local.engine.options import Options
 from xlisa.report.content import content_of
 from xlisa.report.display import display_of
 from xlisa.report.findings import analyse

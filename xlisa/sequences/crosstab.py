@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
-from xlisa.chunked.places import reduce_places
 from xlisa.cube.build import build_dataset
 from xlisa.errors import XlisaError, warn
+from xlisa.execution.places import reduce_places
 from xlisa.panel.layout import Layout, find_layout
 from xlisa.sequences.categories import Categories, cluster_map, in_order, read_map
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xlisa.chunked.runner import is_lazy
 from xlisa.cube.classes import NO_DATA, flag_attrs
+from xlisa.execution.runner import is_lazy
 from xlisa.kernels.linkage import FEATURES
 from xlisa.kernels.sequences import GAP, pattern_count
 from xlisa.sequences.cutting import Cut, Request, cut, likeness

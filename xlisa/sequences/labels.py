@@ -79,4 +79,4 @@ def as_cube(
         "extent": extent(layout),
         **provenance(layout),
     }
-    return build_cube(layout, xr.Variable(classes.dims, codes), {}, "moran", attrs)
+    return build_cube(layout, xr.Variable(classes.dims, codes), {}, class_names("moran"), attrs)

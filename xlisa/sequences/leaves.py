@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xlisa.chunked.places import map_places, reduce_places
-from xlisa.chunked.runner import is_lazy
 from xlisa.cube.classes import NO_DATA
+from xlisa.execution.places import map_places, reduce_places
+from xlisa.execution.runner import is_lazy
 from xlisa.kernels.sequences import distinct, nearest, pack, spread_centres, unpack
 from xlisa.panel.layout import Array
 from xlisa.sequences.reading import to_symbols

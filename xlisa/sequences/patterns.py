@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xlisa.chunked.places import reduce_places
 from xlisa.errors import check_flag, check_integer
+from xlisa.execution.places import reduce_places
 from xlisa.kernels.sequences import CLASSES, add_patterns, pattern_count
 from xlisa.panel.steps import warn_of_absent_steps
 from xlisa.sequences.categories import Categories, in_order, read_map

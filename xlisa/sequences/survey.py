@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xlisa.chunked.places import reduce_places
 from xlisa.errors import XlisaError
+from xlisa.execution.places import reduce_places
 from xlisa.kernels.sequences import GAP, distinct, hashes, pack
 from xlisa.panel.layout import Array
 from xlisa.sequences.reading import to_symbols

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 
-from xlisa.chunked.places import reduce_places
 from xlisa.cube.build import build_dataset
 from xlisa.errors import XlisaError
+from xlisa.execution.places import reduce_places
 from xlisa.kernels.sequences import GAP
 from xlisa.panel.steps import warn_of_absent_steps
 from xlisa.sequences.reading import Sequences, to_symbols

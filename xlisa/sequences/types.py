@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 
-from xlisa.chunked.places import map_places
 from xlisa.cube.build import build_dataset
 from xlisa.cube.classes import NO_DATA, UNDEFINED, checked_codes, class_names, flag_attrs
+from xlisa.execution.places import map_places
 from xlisa.sequences.reading import LABELS, Sequences
 
 _NONE_DOMINANT = 5

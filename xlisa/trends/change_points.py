@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xlisa.chunked.classify import Rule
-from xlisa.chunked.places import map_places
 from xlisa.cube.classes import flag_attrs
+from xlisa.execution.places import map_places
+from xlisa.inference.corrections import SignificanceRule
 from xlisa.kernels.trend import pettitt
 from xlisa.panel.clock import clock_of
 from xlisa.panel.layout import Layout
@@ -73,7 +73,7 @@ def change_points(
     of the first step after the change, or -1), its `time`, `statistic`, `p_value`, `change` (1 or -1 where
     the ranks rise or fall significantly, else 0; -128 no data), `n_valid` and `critical_p`.
     """
-    rule = Rule(alpha, correction)
+    rule = SignificanceRule(alpha, correction)
     series = Series.of(data, layer, "A change point", time_dim=time_dim, x_dim=x_dim, y_dim=y_dim)
     labels, scale = _labels(series.layout)
     dtypes: dict[str, Any] = dict.fromkeys(("shift", "statistic", "direction", "p_value"), np.float64)

@@ -9,12 +9,12 @@ import numpy as np
 import xarray as xr
 
 from xlisa.benchmark import Benchmark
-from xlisa.chunked.places import map_places
 from xlisa.cube.classes import as_codes, flag_attrs, is_cube
 from xlisa.cube.layers import bare_layer
 from xlisa.errors import check_probability, warn
+from xlisa.execution.places import map_places
 from xlisa.kernels.jit import kernel
-from xlisa.local.getis_ord import getis_ord
+from xlisa.local.statistics.getis_ord import getis_ord
 from xlisa.panel.layout import find_layout
 from xlisa.panel.steps import warn_of_absent_steps
 from xlisa.trends.histories import cube_of, with_cube

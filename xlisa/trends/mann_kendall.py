@@ -9,10 +9,10 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtr, ndtri
 
-from xlisa.chunked.classify import Rule
-from xlisa.chunked.places import map_places
 from xlisa.cube.classes import flag_attrs
 from xlisa.errors import XlisaError, check_choice, check_flag, check_integer
+from xlisa.execution.places import map_places
+from xlisa.inference.corrections import SignificanceRule
 from xlisa.kernels import trend
 from xlisa.kernels.slopes import sens_slopes
 from xlisa.panel.clock import clock_of
@@ -143,7 +143,7 @@ def mann_kendall(
     A Dataset over space: `trend` (-1, 0 or 1; -128 no data), `s`, `variance`, `z_score`, `p_value`, `tau`,
     `slope` (a year, for dates; see its `units`), `intercept` (at the first step), `n_valid`, `critical_p`.
     """
-    rule, slope = Rule(alpha, correction), check_flag("slope", slope)
+    rule, slope = SignificanceRule(alpha, correction), check_flag("slope", slope)
     series = Series.of(data, layer, "A trend", time_dim=time_dim, x_dim=x_dim, y_dim=y_dim)
     test = trend_test(series.layout, method, period, max_lag, rule.alpha, with_slope=slope)
     described = {

@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 
 from xlisa.benchmark import Benchmark
-from xlisa.chunked.places import map_places
 from xlisa.cube.classes import NO_DATA, as_codes, class_names, flag_attrs
-from xlisa.local.moran import moran
+from xlisa.execution.places import map_places
+from xlisa.local.statistics.moran import moran
 from xlisa.panel.layout import find_layout
 from xlisa.trends.histories import cube_of, with_cube
 from xlisa.trends.series import checked_layout, join_maps

@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xlisa.chunked.classify import Rule, critical_over_map
-from xlisa.chunked.runner import is_lazy, runner_for
-from xlisa.chunked.survey import Census, census_of
 from xlisa.cube.build import LONG_NAMES, build_dataset
 from xlisa.cube.classes import is_cube
 from xlisa.cube.layers import BIN_LAYERS, layer
 from xlisa.cube.notices import give_notices, step_layers
 from xlisa.errors import XlisaError, check_choice
+from xlisa.execution.choice import runner_for
+from xlisa.execution.runner import is_lazy
+from xlisa.inference.benchmark_stats import ValidCounts, valid_counts_of
+from xlisa.inference.corrections import SignificanceRule, critical_over_map
 from xlisa.kernels.trend import gather
 from xlisa.panel.dates import dated_bands
 from xlisa.panel.layout import Array, Layout, find_layout
@@ -49,14 +50,14 @@ def tied(z: Array) -> Array:
     return z.astype(np.float32, copy=False)
 
 
-def _totals(census: Census) -> dict[str, np.ndarray]:
-    counts = (census.infinite, census.sentinels)
+def _totals(valid: ValidCounts) -> dict[str, np.ndarray]:
+    counts = (valid.infinite, valid.sentinels)
     return {name: count.sum(keepdims=True) for name, count in zip(_SUSPECT, counts, strict=True)}
 
 
 def _count_suspect(values: Array) -> dict[str, Array]:
     runner = runner_for(values)
-    totals = runner.summary(_totals, census_of(runner, values, runner.blocking(values)))
+    totals = runner.summary(_totals, valid_counts_of(runner, values, runner.blocking(values)))
     counts = runner.gather([totals], [1], dict.fromkeys(_SUSPECT, np.int64))
     return {name: count.reshape(()) for name, count in counts.items()}
 
@@ -116,7 +117,7 @@ def batches(
         yield gather(values[:, start : start + width].astype(np.float64, order="C"), times, order, bounds)
 
 
-def significant(p: Array, sign: Array, rule: Rule) -> tuple[Array, Array]:
+def significant(p: Array, sign: Array, rule: SignificanceRule) -> tuple[Array, Array]:
     """A map's `sign` where p passes the rule, 0 where not and no data where p is NaN; and the critical p."""
     critical = critical_over_map(p, rule)
     return np.where(np.isnan(p), NO_DATA, np.where(p <= critical, sign, 0)).astype(np.int8), critical

@@ -11,8 +11,8 @@ import numpy as np
 import pyproj
 import xarray as xr
 
-from xlisa.chunked.runner import ahead
 from xlisa.errors import XlisaError
+from xlisa.execution.threads import ahead
 from xlisa.io.points.events import WGS84, Events
 from xlisa.io.points.targets import Target, projector, wrap
 from xlisa.io.tables.values import MAX_BINS

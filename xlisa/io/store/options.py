@@ -8,10 +8,10 @@ from typing import Any
 
 import xarray as xr
 
-from xlisa.chunked.classify import Rule
-from xlisa.cube.classes import family_of
+from xlisa.cube.classes import classes_of
 from xlisa.cube.notices import MOST_PERMUTATIONS
 from xlisa.errors import XlisaError, check_choice, check_integer
+from xlisa.inference.corrections import SignificanceRule
 from xlisa.kernels.inference import ALTERNATIVES
 
 _TEXTS = ("xlisa_result", "time_dim", "y_dim", "x_dim", "extent", "variable", "grid_mapping", "flag_meanings")
@@ -19,12 +19,12 @@ _OF_A_TEST = ("alpha", "correction", "correction_scope", "permutations", "altern
 
 
 def _check_cube(classes: xr.DataArray) -> None:
-    family_of(classes)
+    classes_of(classes)
     attrs = classes.attrs
     # Classes that were made elsewhere come with no test at all.
     if "p_value" in classes.coords or not attrs.keys().isdisjoint(_OF_A_TEST):
         alpha, correction, scope, permutations, alternative = map(attrs.get, _OF_A_TEST)
-        Rule(alpha, correction, scope)  # type: ignore[arg-type]
+        SignificanceRule(alpha, correction, scope)  # type: ignore[arg-type]
         check_integer("permutations", permutations, low=0, high=MOST_PERMUTATIONS)
         check_integer("most_neighbours", attrs.get("most_neighbours", 0), low=0)
         check_choice("alternative", alternative, ALTERNATIVES)

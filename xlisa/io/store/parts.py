@@ -13,7 +13,8 @@ import numpy as np
 import xarray as xr
 import zarr
 
-from xlisa.chunked.runner import barrier, in_threads, is_lazy
+from xlisa.execution.runner import barrier, is_lazy
+from xlisa.execution.threads import in_threads
 from xlisa.io.store.claims import Claim
 from xlisa.io.store.location import Location
 from xlisa.io.store.zarr_access import zarr_store
@@ -91,7 +92,7 @@ def write_parts(
     check_input: Callable[[int], None],
 ) -> None:
     """Write the parts that are not `done`, in one computation. `check_input` first sees the digest."""
-    from xlisa.chunked.digest import digest_of
+    from xlisa.execution.dask.digest import digest_of
 
     arrays = {name: dataset.variables[name].data for name in shapes}
     at_hand = sum(digest_of(array, name) for name, array in arrays.items()) % 2**64
@@ -112,9 +113,9 @@ def write_parts(
     from dask.core import flatten
     from dask.task_spec import DataNode, Task, TaskRef
 
-    from xlisa.chunked.digest import add_input_digest
-    from xlisa.chunked.graphs import SUMMARY, copy_needed
-    from xlisa.chunked.schedule import compute_key, pace, pace_width
+    from xlisa.execution.dask.digest import add_input_digest
+    from xlisa.execution.dask.graphs import SUMMARY, copy_needed
+    from xlisa.execution.dask.schedule import compute_key, pace, pace_width
 
     graph: dict[Any, Any] = {}
     outputs = [key for array in lazy.values() for key in flatten(array.__dask_keys__())]

@@ -10,8 +10,8 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
-from xlisa.chunked.runner import ahead
 from xlisa.errors import XlisaError
+from xlisa.execution.threads import ahead
 from xlisa.io.tables.fixed_stamps import STAMP_BYTES
 from xlisa.io.tables.numbers import BLANKS
 from xlisa.io.tables.text import TextFile, open_text

@@ -9,19 +9,20 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from xlisa.chunked.blocks import Block, Blocking, Window
-from xlisa.chunked.runner import Ref, Runner, fold, is_lazy, runner_for
 from xlisa.errors import check_choice, check_probability
+from xlisa.execution.blocks import Block, Blocking, Window
+from xlisa.execution.choice import runner_for
+from xlisa.execution.runner import Ref, Runner, fold, is_lazy
 from xlisa.kernels import corrections
-from xlisa.kernels.corrections import CORRECTIONS, Tally
+from xlisa.kernels.corrections import CORRECTIONS, PValueHistogram
 from xlisa.panel.layout import Array
 
-_Tallies: TypeAlias = dict[int, Tally]
+_Histograms: TypeAlias = dict[int, PValueHistogram]
 """By family of tests: the step, or 0 for the whole cube."""
 
 
 @dataclass(frozen=True)
-class Rule:
+class SignificanceRule:
     """What counts as significant."""
 
     alpha: float
@@ -38,38 +39,44 @@ class Rule:
         return dict(enumerate(p, start=block.steps.start)) if self.scope == "step" else {0: p}
 
 
-def _coarse_tallies(window: Window, block: Block, rule: Rule) -> _Tallies:
-    return {key: corrections.coarse_tally(p, rule.alpha) for key, p in rule.families(window, block).items()}
+def _coarse_histograms(window: Window, block: Block, rule: SignificanceRule) -> _Histograms:
+    return {
+        key: corrections.coarse_histogram(p, rule.alpha) for key, p in rule.families(window, block).items()
+    }
 
 
-def _ranges(coarse: _Tallies, rule: Rule) -> dict[int, tuple[float, float]]:
+def _ranges(coarse: _Histograms, rule: SignificanceRule) -> dict[int, tuple[float, float]]:
     return {family: corrections.narrow(found, rule.alpha) for family, found in coarse.items()}
 
 
-def _tallies(
-    window: Window, block: Block, rule: Rule, ranges: Mapping[int, tuple[float, float]] | None, whole: bool
-) -> _Tallies:
+def _histograms(
+    window: Window,
+    block: Block,
+    rule: SignificanceRule,
+    ranges: Mapping[int, tuple[float, float]] | None,
+    whole: bool,
+) -> _Histograms:
     everything = (0.0, rule.alpha if rule.correction == "fdr" else -1.0)
-    tallies = {}
+    histograms = {}
     for family, p in rule.families(window, block).items():
-        found = corrections.tally(p, *(ranges[family] if ranges else everything))
-        tallies[family] = corrections.passing(found, rule.alpha) if whole else found
-    return tallies
+        found = corrections.histogram(p, *(ranges[family] if ranges else everything))
+        histograms[family] = corrections.passing(found, rule.alpha) if whole else found
+    return histograms
 
 
-def _add(parts: list[_Tallies]) -> _Tallies:
+def _add(parts: list[_Histograms]) -> _Histograms:
     by_family = defaultdict(list)
     for part in parts:
         for family, found in part.items():
             by_family[family].append(found)
     return {
-        key: found[0] if len(found) == 1 else corrections.add_tallies(found)
+        key: found[0] if len(found) == 1 else corrections.add_histograms(found)
         for key, found in by_family.items()
     }
 
 
-def _thresholds(tallies: _Tallies, rule: Rule, steps: int) -> dict[str, np.ndarray]:
-    found = [tallies[family] for family in sorted(tallies)]
+def _thresholds(histograms: _Histograms, rule: SignificanceRule, steps: int) -> dict[str, np.ndarray]:
+    found = [histograms[family] for family in sorted(histograms)]
     return {
         "critical_p": np.resize(
             [corrections.critical_p(f, rule.alpha, rule.correction) for f in found], steps
@@ -88,23 +95,29 @@ def _pass(
 
 
 def thresholds(
-    runner: Runner, p: Array, blocking: Blocking, rule: Rule, *, discrete: bool, hold: bool = False
+    runner: Runner,
+    p: Array,
+    blocking: Blocking,
+    rule: SignificanceRule,
+    *,
+    discrete: bool,
+    hold: bool = False,
 ) -> Ref:
     """Each step's `critical_p` and `n_tests`, under a correction.
 
-    Permutation p-values take few values, so one tally gives the FDR threshold exactly. Continuous ones
-    are first tallied coarsely, to find the narrow range in which a second pass must look. That pass
+    Permutation p-values take few values, so one histogram gives the FDR threshold exactly. Continuous ones
+    are first counted coarsely, to find the narrow range in which a second pass must look. That pass
     computes p anew, unless it is to `hold` p in memory.
     """
     whole = blocking.per_step == 1 and (rule.scope == "step" or len(blocking.chunks[0]) == 1)
     ranges = None
     if rule.correction == "fdr" and not discrete and not whole:
-        ranges = runner.summary(_ranges, _pass(runner, p, blocking, None, _coarse_tallies, rule), rule)
-    tallies = _pass(runner, p, blocking, None if hold else ranges, _tallies, rule, ranges, whole)
-    return runner.summary(_thresholds, tallies, rule, blocking.shape[0])
+        ranges = runner.summary(_ranges, _pass(runner, p, blocking, None, _coarse_histograms, rule), rule)
+    histograms = _pass(runner, p, blocking, None if hold else ranges, _histograms, rule, ranges, whole)
+    return runner.summary(_thresholds, histograms, rule, blocking.shape[0])
 
 
-def critical_over_map(p: Array, rule: Rule) -> Array:
+def critical_over_map(p: Array, rule: SignificanceRule) -> Array:
     """The critical p of one map, as a scalar array. A map is small beside its cube, so p is held."""
     if rule.correction == "none":
         return np.array(rule.alpha)
@@ -130,7 +143,7 @@ def _classes(
 
 
 def classify(
-    layers: Mapping[str, Array], rule: Rule, *, discrete: bool
+    layers: Mapping[str, Array], rule: SignificanceRule, *, discrete: bool
 ) -> tuple[Array, dict[str, Array], dict[str, Array]]:
     """The classes, the per-bin layers and the per-step thresholds.
 
@@ -145,7 +158,7 @@ def classify(
         found = runner.share({"critical_p": np.full(p.shape[0], rule.alpha)})
     else:
         found = thresholds(runner, p, blocking, rule, discrete=discrete)
-        layers = {name: runner.again(layer, after=found) for name, layer in layers.items()}
+        layers = {name: runner.recompute_after(layer, found) for name, layer in layers.items()}
         dtypes["n_tests"] = np.int64
     windows = [runner.windows(layers[name], blocking) for name in ("p_value", "category")]
     calls = [(*call, found) for call in zip(blocking, *windows, strict=True)]

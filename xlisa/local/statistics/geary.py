@@ -9,14 +9,14 @@ import numpy as np
 import xarray as xr
 
 from xlisa.benchmark import Benchmark
-from xlisa.chunked.engine import Bins, Test
 from xlisa.kernels import nulls
 from xlisa.kernels.inference import EPSILON
 from xlisa.kernels.jit import kernel
 from xlisa.kernels.moments import Moments
-from xlisa.local.analysis import Analysis, Statistic
-from xlisa.local.moran import is_total, signs
-from xlisa.local.options import Options
+from xlisa.local.engine.analysis import Analysis, Statistic
+from xlisa.local.engine.options import Options
+from xlisa.local.engine.tiles import Bins, Test
+from xlisa.local.statistics.moran import is_total, signs
 from xlisa.weights.base import Weights
 
 _NEGATIVE = 4
@@ -132,6 +132,12 @@ def geary(
     shape = nulls.TOTAL_SQUARES if is_total(options) else nulls.SQUARES
     z_title = "z-score of local Geary's c: strength of association, negative for high and low clusters alike"
     statistic = Statistic(
-        "geary", "geary", "local Geary's c", z_title, _formula, shape, upper_class=_NEGATIVE
+        "geary",
+        ("high-high", "low-low", "other positive", "negative"),
+        "local Geary's c",
+        z_title,
+        _formula,
+        shape,
+        upper_class=_NEGATIVE,
     )
     return Analysis(panel, options).run(statistic)

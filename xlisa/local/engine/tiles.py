@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xlisa.chunked.blocks import Block, Window
-from xlisa.chunked.neighbours import Neighbours
-from xlisa.chunked.survey import Census, Pool, Sampling, Span, fetch
+from xlisa.execution.blocks import Block, Window
+from xlisa.execution.neighbours import NeighbourSums
+from xlisa.inference.benchmark_stats import BenchmarkStats, Sampling, Span, ValidCounts, fetch
 from xlisa.kernels import counting, inference, nulls
 from xlisa.kernels.draws import locate
 from xlisa.kernels.moments import Moments
@@ -83,8 +83,8 @@ class Field(NamedTuple):
     """One variable's values around a block, and what the survey found."""
 
     window: Window
-    census: Census
-    pools: Mapping[Span, Pool]
+    valid: ValidCounts
+    stats: Mapping[Span, BenchmarkStats]
 
 
 class _Counter:
@@ -114,16 +114,16 @@ class _Counter:
 
     def _first_ranks(self, span: Span, step: int, rows: slice) -> np.ndarray:
         """The rank in its benchmark at which each of a tile's rows starts. A whole step is one row."""
-        census = self._field.census
-        before = census.bins_in(span[0], step)
-        if census.rows.shape[1:] == (rows.stop - rows.start, 1):
+        valid = self._field.valid
+        before = valid.bins_in(span[0], step)
+        if valid.rows.shape[1:] == (rows.stop - rows.start, 1):
             return np.array([before])
         if step != self._step:
-            self._step, self._ranks = step, census.first_ranks(step, self._part) + before
+            self._step, self._ranks = step, valid.first_ranks(step, self._part) + before
         return self._ranks[rows]
 
     def _load(self, span: Span) -> None:
-        moments, values = self._field.pools[span]
+        moments, values = self._field.stats[span]
         size = int(moments.size)
         self._span, self._draws = span, self._sampling.draws(size)
         rank, row, column = self._draws
@@ -137,18 +137,18 @@ class _Counter:
         )
 
     def _from_window(self, span: Span, size: int) -> np.ndarray:
-        """What a `Pool` would hold as its `values`."""
-        window, census, _ = self._field
+        """What a `BenchmarkStats` would hold as its `values`."""
+        window, valid, _ = self._field
         values = window.values[span[0] - window.origin[0] : span[1] - window.origin[0]]
         if self._sampling.takes_all(size):
             return values.ravel() if values.size == size else values[np.isfinite(values)]
         if values.size == size and values.flags.c_contiguous:
             return values.take(self._draws.rank)
         block = Block(slice(*span), *(slice(0, length) for length in values.shape[1:]))
-        return fetch(window, block, 0, census, span, self._sampling)[1]
+        return fetch(window, block, 0, valid, span, self._sampling)[1]
 
 
-def _gather(neighbours: Neighbours, test: Test) -> dict[str, np.ndarray]:
+def _gather(neighbours: NeighbourSums, test: Test) -> dict[str, np.ndarray]:
     """The arrays of `Bins` for a tile, but for the output's layers."""
     arrays = {name: neighbours.buffer(name) for name in ("low", "high", "upper", "lower")}
     arrays |= {name: neighbours.buffer(name, np.int8) for name in ("side", "status")}
@@ -193,14 +193,14 @@ def local_test(
     links: Neighbourhood,
     spans: np.ndarray,
     in_panel: bool,
-    *fields: Window | Census | Mapping[Span, Pool],
+    *fields: Window | ValidCounts | Mapping[Span, BenchmarkStats],
 ) -> None:
     """Write a block's layers. `fields` holds one `Field`, laid flat, and a second for another focal variable.
 
     `spans` has the benchmark of each of the block's steps, which are the panel's own if `in_panel`.
     """
     field, focal = Field._make(fields[:3]), Field._make(fields[-3:])
-    neighbours, bins = Neighbours(field.window, block, links), Bins()
+    neighbours, bins = NeighbourSums(field.window, block, links), Bins()
     counter = _Counter(test, field, part, links) if test.sampling.permutations else None
     benchmarks = list(map(tuple, spans.tolist()))
     # An island whose only neighbours are its own past has none at the first step. Gi*'s z needs none, and
@@ -220,7 +220,7 @@ def local_test(
         for step, pieces in enumerate(zip(*by_step, strict=True), start=tile.steps.start):
             vars(bins).update(zip(arrays, pieces, strict=True))
             span = benchmarks[step - block.steps.start]
-            bins.pool, bins.focal_pool = field.pools[span].moments, focal.pools[span].moments
+            bins.pool, bins.focal_pool = field.stats[span].moments, focal.stats[span].moments
             bins.inside = in_panel and span[0] <= step < span[1]
             if _apply_formula(bins, test, first_alone if step == 0 else None) and counter:
                 counter.count(bins, patterns, span, step, tile.rows)

@@ -9,14 +9,14 @@ import xarray as xr
 from scipy import special
 
 from xlisa.benchmark import Benchmark
-from xlisa.chunked.blocks import Block, Window
-from xlisa.chunked.engine import Bins, Test
-from xlisa.chunked.neighbours import Neighbours, halo_of
-from xlisa.chunked.passes import Source
-from xlisa.chunked.runner import runner_for
+from xlisa.execution.blocks import Block, Window
+from xlisa.execution.choice import runner_for
+from xlisa.execution.neighbours import NeighbourSums, halo_of
 from xlisa.kernels.inference import EPSILON, sum_z_scores
-from xlisa.local.analysis import Analysis, Statistic
-from xlisa.local.options import Options
+from xlisa.local.engine.analysis import Analysis, Statistic
+from xlisa.local.engine.options import Options
+from xlisa.local.engine.passes import Source
+from xlisa.local.engine.tiles import Bins, Test
 from xlisa.panel.layout import Array
 from xlisa.weights.base import Weights
 from xlisa.weights.neighbourhood import Neighbourhood
@@ -27,7 +27,7 @@ _HETEROGENEOUS, _HOMOGENEOUS = 1, 2
 def _residual_block(
     out: Mapping[str, np.ndarray], window: Window, block: Block, links: Neighbourhood
 ) -> None:
-    neighbours = Neighbours(window, block, links)
+    neighbours = NeighbourSums(window, block, links)
     for tile in neighbours.tiles():
         (total, magnitude), (_, weight, _) = neighbours.totals(), neighbours.weights()
         with np.errstate(invalid="ignore", divide="ignore"):
@@ -101,6 +101,12 @@ def losh(
     ]
     z_title = "z-score of LOSH: positive where values vary more than usual"
     statistic = Statistic(
-        "losh", "losh", "LOSH", z_title, _formula, upper_class=_HETEROGENEOUS, writes_tails=True
+        "losh",
+        ("heterogeneous", "homogeneous"),
+        "LOSH",
+        z_title,
+        _formula,
+        upper_class=_HETEROGENEOUS,
+        writes_tails=True,
     )
     return analysis.run(statistic, sources, lags=[found["lag"] for found in residuals])

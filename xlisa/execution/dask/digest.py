@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from dask.task_spec import Alias, DataNode, Task, TaskRef
 
-from xlisa.chunked.graphs import (
+from xlisa.execution.dask.graphs import (
     PREFIX,
     SUMMARY,
     as_node,

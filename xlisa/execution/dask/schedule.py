@@ -13,9 +13,17 @@ from dask.delayed import Delayed
 from dask.system import CPU_COUNT
 from dask.task_spec import Task, TaskRef
 
-from xlisa.chunked.blocks import setting
-from xlisa.chunked.graphs import PREFIX, as_node, copy_needed, is_shared, key_name, needs_of, once_ready
-from xlisa.chunked.runner import barrier
+from xlisa.execution.blocks import setting
+from xlisa.execution.dask.graphs import (
+    PREFIX,
+    as_node,
+    copy_needed,
+    is_shared,
+    key_name,
+    needs_of,
+    once_ready,
+)
+from xlisa.execution.runner import barrier
 
 
 def _client() -> Any:

@@ -1,6 +1,6 @@
 """The passes that give each benchmark its moments and the values of its draws.
 
-A draw is a rank among the benchmark's valid bins, in the order of steps, rows and columns. The census
+A draw is a rank among the benchmark's valid bins, in the order of steps, rows and columns. The first pass
 counts those bins row by row, so any block can tell which ranks are its own.
 """
 
@@ -12,16 +12,16 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from xlisa.chunked.blocks import Block, Blocking, Window, tiles
-from xlisa.chunked.runner import Ref, Runner
+from xlisa.execution.blocks import Block, Blocking, Window, tiles
+from xlisa.execution.runner import Ref, Runner
 from xlisa.kernels.draws import Draws, draw, locate
-from xlisa.kernels.moments import Moments, add_powers, pool_moments
+from xlisa.kernels.moments import Moments, add_powers, span_moments
 from xlisa.panel.layout import Array
 
 Span: TypeAlias = tuple[int, int]
 """The steps start:stop whose bins make up a benchmark."""
 
-_SURVEY_BINS = 2**19
+_TILE_BINS = 2**19
 _SENTINELS = np.array(
     [-999, -999.9, -9999, -9999.9, -99999, -999999, -32768, -32767, 32767, 65535, 99999, 999999]
     + [sign * value for value in (2.0**31, 1e20, 1e30, 1e35, 1e36, 9.96921e36, 1e37) for sign in (1, -1)]
@@ -54,7 +54,7 @@ class Sampling:
         return Sampling, (self.permutations, self.columns, self.seed)
 
 
-class Census(NamedTuple):
+class ValidCounts(NamedTuple):
     """What each step from `first` on holds."""
 
     first: int
@@ -85,7 +85,7 @@ class Census(NamedTuple):
         return low + self.at_high * ((self.high > 0) & (flat | (self.low < self.high / 2)))
 
 
-class Pool(NamedTuple):
+class BenchmarkStats(NamedTuple):
     """A benchmark. `values` holds all its bins or its draws, unless the block that uses it has them."""
 
     moments: Moments
@@ -98,7 +98,7 @@ def _looks_like_sentinel(extreme: np.ndarray) -> np.ndarray:
     return near | ((size > 3.39e38) & (size < 3.41e38)) | ((size > 1e308) & np.isfinite(size))
 
 
-def take_census(window: Window, block: Block) -> Census:
+def count_valid(window: Window, block: Block) -> ValidCounts:
     values = window.cut(block)
     steps, rows, columns = values.shape
     counts, infinite = np.full((steps, rows, 1), columns, np.int32), np.zeros(steps, np.int64)
@@ -119,13 +119,13 @@ def take_census(window: Window, block: Block) -> Census:
         for step in np.flatnonzero(_looks_like_sentinel(extreme)):
             at_extremes[end, step] = np.count_nonzero(values[step] == extreme[step])
     size = counts.sum(axis=(1, 2), dtype=np.int64)
-    return Census(block.steps.start, counts, size, low, high, infinite, at_extremes[0], at_extremes[1])
+    return ValidCounts(block.steps.start, counts, size, low, high, infinite, at_extremes[0], at_extremes[1])
 
 
-def _merge_census(parts: list[Census], blocking: Blocking) -> Census:
+def _merge_counts(parts: list[ValidCounts], blocking: Blocking) -> ValidCounts:
     steps, rows, _ = blocking.shape
     across = len(blocking.chunks[2])
-    whole = Census(
+    whole = ValidCounts(
         0,
         np.empty((steps, rows, across), np.int32),
         np.zeros(steps, np.int64),
@@ -147,41 +147,41 @@ def _merge_census(parts: list[Census], blocking: Blocking) -> Census:
 
 def _plain_tiles(window: Window, block: Block) -> Iterator[tuple[Block, np.ndarray]]:
     """Each tile in the one layout that kernels are compiled for, which may take a copy."""
-    for tile in tiles(block, _SURVEY_BINS // block.shape[2]):
+    for tile in tiles(block, _TILE_BINS // block.shape[2]):
         yield tile, np.require(window.cut(tile), requirements=["C", "W", "A"])
 
 
-def _power_sums(window: Window, block: Block, census: Census) -> np.ndarray:
+def _power_sums(window: Window, block: Block, valid: ValidCounts) -> np.ndarray:
     sums = np.zeros((block.shape[0], 8), np.int64)
     for tile, values in _plain_tiles(window, block):
-        steps = census.steps(tile.steps)
+        steps = valid.steps(tile.steps)
         own = sums[tile.steps.start - block.steps.start : tile.steps.stop - block.steps.start]
-        add_powers(values.reshape(len(values), -1), census.low[steps], census.high[steps], own)
+        add_powers(values.reshape(len(values), -1), valid.low[steps], valid.high[steps], own)
     return sums
 
 
-def _moments(census: Census, sums: np.ndarray, spans: Sequence[Span]) -> list[Moments]:
-    local = np.array(spans, np.int64).reshape(-1, 2) - census.first
-    return [Moments(*row) for row in pool_moments(census.size, census.low, census.high, sums, local).tolist()]
+def _moments(valid: ValidCounts, sums: np.ndarray, spans: Sequence[Span]) -> list[Moments]:
+    local = np.array(spans, np.int64).reshape(-1, 2) - valid.first
+    return [Moments(*row) for row in span_moments(valid.size, valid.low, valid.high, sums, local).tolist()]
 
 
 def fetch(
-    window: Window, block: Block, part: int, census: Census, span: Span, sampling: Sampling
+    window: Window, block: Block, part: int, valid: ValidCounts, span: Span, sampling: Sampling
 ) -> tuple[np.ndarray, np.ndarray]:
     """A block's share of a benchmark's `values`: their positions there, and the values."""
-    size = census.bins_in(*span)
+    size = valid.bins_in(*span)
     rank = np.arange(size) if sampling.takes_all(size) else sampling.draws(size).rank
     entries, places = np.empty((2, len(rank)), np.int64)
     values = np.empty(len(rank), window.values.dtype)
     steps = range(max(span[0], block.steps.start), min(span[1], block.steps.stop))
-    before, found = census.bins_in(span[0], steps.start), 0
+    before, found = valid.bins_in(span[0], steps.start), 0
     for step in steps:
-        first = census.first_ranks(step, part) + before
+        first = valid.first_ranks(step, part) + before
         for tile, plain in _plain_tiles(window, block._replace(steps=slice(step, step + 1))):
             new = locate(plain[0], first[tile.rows], rank, entries[found:], places)
             values[found : found + new] = plain.ravel()[places[:new]]
             found += new
-        before += int(census.size[step - census.first])
+        before += int(valid.size[step - valid.first])
     return entries[:found].astype(np.int32), values[:found].copy()
 
 
@@ -192,50 +192,57 @@ class _Sample(NamedTuple):
 
 
 def _take_sample(
-    window: Window, block: Block, part: int, census: Census, spans: Sequence[Span], sampling: Sampling
+    window: Window, block: Block, part: int, valid: ValidCounts, spans: Sequence[Span], sampling: Sampling
 ) -> _Sample:
     drawn = spans if sampling.permutations else ()
-    shares = {span: fetch(window, block, part, census, span, sampling) for span in drawn}
-    return _Sample(block.steps, _power_sums(window, block, census), shares)
+    shares = {span: fetch(window, block, part, valid, span, sampling) for span in drawn}
+    return _Sample(block.steps, _power_sums(window, block, valid), shares)
 
 
-def _merge_samples(samples: list[_Sample], census: Census, spans: Sequence[Span]) -> dict[Span, Pool]:
-    sums = np.zeros((len(census.size), 8), np.int64)
+def _merge_samples(
+    samples: list[_Sample], valid: ValidCounts, spans: Sequence[Span]
+) -> dict[Span, BenchmarkStats]:
+    sums = np.zeros((len(valid.size), 8), np.int64)
     for sample in samples:
         sums[sample.steps] += sample.sums
-    pools = {}
-    for span, moments in zip(spans, _moments(census, sums, spans), strict=True):
+    stats = {}
+    for span, moments in zip(spans, _moments(valid, sums, spans), strict=True):
         values = None
         if shares := [sample.shares[span] for sample in samples if span in sample.shares]:
             values = np.empty(sum(len(entries) for entries, _ in shares), shares[0][1].dtype)
             for entries, share in shares:
                 values[entries] = share
-        pools[span] = Pool(moments, values)
-    return pools
+        stats[span] = BenchmarkStats(moments, values)
+    return stats
 
 
-def pools_in(window: Window, census: Census, spans: Sequence[Span]) -> dict[Span, Pool]:
+def benchmark_stats_in(
+    window: Window, valid: ValidCounts, spans: Sequence[Span]
+) -> dict[Span, BenchmarkStats]:
     """The moments of benchmarks that lie wholly in one window."""
-    steps = slice(census.first, census.first + len(census.size))
-    sums = _power_sums(window, Block(steps, *(slice(0, size) for size in window.values.shape[1:])), census)
-    return {span: Pool(moments) for span, moments in zip(spans, _moments(census, sums, spans), strict=True)}
+    steps = slice(valid.first, valid.first + len(valid.size))
+    sums = _power_sums(window, Block(steps, *(slice(0, size) for size in window.values.shape[1:])), valid)
+    return {
+        span: BenchmarkStats(moments)
+        for span, moments in zip(spans, _moments(valid, sums, spans), strict=True)
+    }
 
 
-def census_of(runner: Runner, array: Array, blocking: Blocking) -> Ref:
-    """The first pass: the `Census` of a whole array."""
-    parts = runner.each(take_census, list(zip(runner.windows(array, blocking), blocking, strict=True)))
-    return runner.summary(_merge_census, parts, blocking)
+def valid_counts_of(runner: Runner, array: Array, blocking: Blocking) -> Ref:
+    """The first pass: the `ValidCounts` of a whole array."""
+    parts = runner.each(count_valid, list(zip(runner.windows(array, blocking), blocking, strict=True)))
+    return runner.summary(_merge_counts, parts, blocking)
 
 
-def pools_of(
+def benchmark_stats_of(
     runner: Runner,
     array: Array,
     blocking: Blocking,
-    census: Ref,
+    valid: Ref,
     groups: Sequence[tuple[Span, ...]],
     sampling: Sampling,
 ) -> list[Ref]:
-    """The second pass: for each group of spans, a mapping from span to `Pool`."""
+    """The second pass: for each group of spans, a mapping from span to `BenchmarkStats`."""
     distinct = list(dict.fromkeys(groups))
     spans = np.array(sorted({span for group in distinct for span in group}))
     by_step, across = blocking.per_step, len(blocking.chunks[2])
@@ -244,9 +251,9 @@ def pools_of(
         for steps in blocking.slices(0)
     ]
     blocks = {number: block for number, block in enumerate(blocking) if touching[number // by_step]}
-    windows = runner.windows(array, blocks.values(), after=census)
+    windows = runner.windows(array, blocks.values(), after=valid)
     calls = [
-        (window, block, number % across, census, touching[number // by_step], sampling)
+        (window, block, number % across, valid, touching[number // by_step], sampling)
         for window, (number, block) in zip(windows, blocks.items(), strict=True)
     ]
     samples = dict(zip(blocks, runner.each(_take_sample, calls), strict=True))
@@ -255,5 +262,5 @@ def pools_of(
     for group in distinct:
         first, last = np.searchsorted(edges, [min(group)[0], max(stop for _, stop in group) - 1], "right")
         needed = [samples[n] for n in range(first * by_step, (last + 1) * by_step) if n in samples]
-        merged[group] = runner.summary(_merge_samples, needed, census, group)
+        merged[group] = runner.summary(_merge_samples, needed, valid, group)
     return [merged[group] for group in groups]

@@ -10,10 +10,10 @@ from typing import Any
 import xarray as xr
 
 from xlisa.benchmark import Benchmark, describe
-from xlisa.chunked.classify import Rule
 from xlisa.cube.classes import is_cube
 from xlisa.cube.notices import MOST_PERMUTATIONS
 from xlisa.errors import XlisaError, check_choice, check_flag, check_integer
+from xlisa.inference.corrections import SignificanceRule
 from xlisa.kernels.inference import ALTERNATIVES
 from xlisa.panel.dates import dated_bands
 from xlisa.panel.layout import Layout, find_layout
@@ -63,7 +63,7 @@ class Options:
 
     def __post_init__(self) -> None:
         self.weights = as_weights(self.weights)
-        self.rule = Rule(self.alpha, self.correction, self.correction_scope)
+        self.rule = SignificanceRule(self.alpha, self.correction, self.correction_scope)
         check_choice("alternative", self.alternative, ALTERNATIVES)
         check_choice("null", self.null, ("conditional", "total"))
         self.permutations = check_integer("permutations", self.permutations, low=0, high=MOST_PERMUTATIONS)

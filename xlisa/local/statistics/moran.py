@@ -8,14 +8,15 @@ import numpy as np
 import xarray as xr
 
 from xlisa.benchmark import Benchmark
-from xlisa.chunked.engine import Bins, Test
+from xlisa.cube.classes import FAMILIES
 from xlisa.errors import XlisaError
 from xlisa.kernels import nulls
 from xlisa.kernels.inference import EPSILON, sum_z_scores
 from xlisa.kernels.jit import kernel
 from xlisa.kernels.moments import Moments
-from xlisa.local.analysis import Analysis, Statistic
-from xlisa.local.options import Options
+from xlisa.local.engine.analysis import Analysis, Statistic
+from xlisa.local.engine.options import Options
+from xlisa.local.engine.tiles import Bins, Test
 from xlisa.weights.base import Weights
 
 
@@ -104,7 +105,7 @@ def moran_statistic(
 ) -> Statistic:
     null = nulls.TOTAL_PRODUCT if is_total(options) else nulls.SUM
     z_title = f"z-score of {title}: strength of association, positive for high and low clusters alike"
-    return Statistic(name, "moran", title, z_title, _formula, null, attrs=attrs)
+    return Statistic(name, FAMILIES["moran"], title, z_title, _formula, null, attrs=attrs)
 
 
 def moran(

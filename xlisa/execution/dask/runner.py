@@ -15,11 +15,11 @@ from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 from dask.task_spec import DataNode, List, Task, TaskRef
 from dask.utils import funcname
 
-from xlisa.chunked.blocks import NO_HALO, Block, Blocking, Halo, Window, from_chunks
-from xlisa.chunked.graphs import PREFIX, SUMMARY, copy_after, copy_needed
-from xlisa.chunked.runner import Call, Ref, is_lazy
-from xlisa.chunked.schedule import compute_key, pace, pace_width
 from xlisa.errors import XlisaError
+from xlisa.execution.blocks import NO_HALO, Block, Blocking, Halo, Window, from_chunks
+from xlisa.execution.dask.graphs import PREFIX, SUMMARY, copy_after, copy_needed
+from xlisa.execution.dask.schedule import compute_key, pace, pace_width
+from xlisa.execution.runner import Call, Ref, is_lazy
 from xlisa.panel.layout import Array
 
 
@@ -124,15 +124,13 @@ class LazyRunner:
     def summary(self, function: Callable[..., Any], *arguments: Any) -> Ref:
         return self._add(self._name(funcname(function), prefix=SUMMARY), function, *arguments)
 
-    def again(self, array: Array, after: Ref) -> Array:
+    def recompute_after(self, array: Array, after: Ref) -> Array:
         if not is_lazy(array):
             return array
         chunks = list(np.ndindex(*array.numblocks))
         keys = self._read(array, set(chunks), after)
         results = [TaskRef(keys[chunk]) for chunk in chunks]
-        return self._arrays(results, array.chunks, {"again": array.dtype}, lambda name: (np.asarray,))[
-            "again"
-        ]
+        return self._arrays(results, array.chunks, {"copy": array.dtype}, lambda name: (np.asarray,))["copy"]
 
     def share(self, value: Any) -> Ref:
         key = self._name("shared")

@@ -9,12 +9,12 @@ import numpy as np
 import xarray as xr
 
 from xlisa.benchmark import Benchmark
-from xlisa.chunked.passes import Source
-from xlisa.chunked.runner import is_lazy
 from xlisa.errors import XlisaError, check_integer, warn
-from xlisa.local.analysis import Analysis
-from xlisa.local.moran import moran_statistic
-from xlisa.local.options import Options
+from xlisa.execution.runner import is_lazy
+from xlisa.local.engine.analysis import Analysis
+from xlisa.local.engine.options import Options
+from xlisa.local.engine.passes import Source
+from xlisa.local.statistics.moran import moran_statistic
 from xlisa.panel.layout import Array, Layout
 from xlisa.weights.base import Weights
 

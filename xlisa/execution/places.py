@@ -1,6 +1,6 @@
 """Passes that see each place's whole history, whatever the chunks of the source.
 
-A source that is chunked by step cannot be turned round in bounded memory at one go. It is taken a band
+Rechunking a source of steps to time series would need unbounded memory. So it is taken a band
 of places at a time: each band reads the chunks that it needs anew, and waits for the band before.
 """
 
@@ -13,8 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from xlisa.chunked.blocks import Block, Blocking, Window, block_bins, even, resize, setting
-from xlisa.chunked.runner import Ref, Runner, barrier, fold, is_lazy, runner_for, thread_count
+from xlisa.execution.blocks import Block, Blocking, Window, block_bins, even, resize, setting
+from xlisa.execution.choice import runner_for
+from xlisa.execution.runner import Ref, Runner, barrier, fold, is_lazy
+from xlisa.execution.threads import thread_count
 from xlisa.panel.layout import Array
 
 _BAND_BYTES = 2**29

@@ -10,17 +10,18 @@ import numpy as np
 import xarray as xr
 
 from xlisa.benchmark import Benchmark, is_control, reference_steps
-from xlisa.chunked.classify import classify
-from xlisa.chunked.engine import Bins, Test
-from xlisa.chunked.passes import Source, run_test
-from xlisa.chunked.runner import is_lazy
-from xlisa.chunked.survey import Sampling
 from xlisa.cube.build import build_cube, extent, provenance
+from xlisa.cube.classes import with_untested
 from xlisa.cube.notices import MOST_DRAWS, give_notices, step_layers
 from xlisa.errors import XlisaError, warn
+from xlisa.execution.runner import is_lazy
+from xlisa.inference.benchmark_stats import Sampling
+from xlisa.inference.corrections import classify
 from xlisa.kernels import nulls
 from xlisa.kernels.inference import ALTERNATIVES, EPSILON
-from xlisa.local.options import Options
+from xlisa.local.engine.options import Options
+from xlisa.local.engine.passes import Source, run_test
+from xlisa.local.engine.tiles import Bins, Test
 from xlisa.panel.layout import Array, Layout
 from xlisa.panel.steps import warn_of_absent_steps
 from xlisa.panel.values import decode, precision
@@ -34,7 +35,7 @@ class Statistic:
     """All that sets one local statistic apart. `Test` explains the fields that it shares."""
 
     name: str
-    family: str
+    classes: Sequence[str]
     title: str
     z_title: str
     formula: Callable[[Bins, Test], None]
@@ -195,4 +196,4 @@ class Analysis:
         }
         if layout.source.name is not None:
             attrs["variable"] = str(layout.source.name)
-        return build_cube(layout, layers.pop("lisa"), layers, statistic.family, attrs)
+        return build_cube(layout, layers.pop("lisa"), layers, with_untested(statistic.classes), attrs)

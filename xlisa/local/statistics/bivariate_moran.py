@@ -8,12 +8,12 @@ import numpy as np
 import xarray as xr
 
 from xlisa.benchmark import Benchmark, is_control
-from xlisa.chunked.passes import Source
 from xlisa.errors import XlisaError
-from xlisa.local.analysis import Analysis
-from xlisa.local.differential import check_steps, shifted
-from xlisa.local.moran import moran_statistic
-from xlisa.local.options import Options
+from xlisa.local.engine.analysis import Analysis
+from xlisa.local.engine.options import Options
+from xlisa.local.engine.passes import Source
+from xlisa.local.statistics.differential_moran import check_steps, shifted
+from xlisa.local.statistics.moran import moran_statistic
 from xlisa.panel.layout import Array
 from xlisa.weights.base import Weights
 

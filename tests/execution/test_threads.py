@@ -2,7 +2,7 @@ import itertools
 
 import pytest
 
-from xlisa.chunked.runner import ahead, in_threads
+from xlisa.execution.threads import ahead, in_threads
 
 
 @pytest.fixture(autouse=True, params=["1", "3"])

@@ -8,14 +8,15 @@ import numpy as np
 import xarray as xr
 
 from xlisa.benchmark import Benchmark
-from xlisa.chunked.engine import Bins, Test
+from xlisa.cube.classes import FAMILIES
 from xlisa.errors import XlisaError, check_flag, warn
 from xlisa.kernels import nulls
 from xlisa.kernels.inference import EPSILON, sum_z_scores
 from xlisa.kernels.jit import kernel
 from xlisa.kernels.moments import Moments
-from xlisa.local.analysis import Analysis, Statistic
-from xlisa.local.options import Options
+from xlisa.local.engine.analysis import Analysis, Statistic
+from xlisa.local.engine.options import Options
+from xlisa.local.engine.tiles import Bins, Test
 from xlisa.weights.base import Weights
 
 _HOT, _COLD = 1, 2
@@ -100,7 +101,7 @@ def getis_ord(
     title = "Getis-Ord Gi*" if star else "Getis-Ord Gi"
     statistic = Statistic(
         "getis_ord",
-        "getis_ord",
+        FAMILIES["getis_ord"],
         title,
         f"z-score of {title}: positive for hot, negative for cold",
         _formula,

@@ -7,11 +7,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xlisa.chunked.blocks import NO_HALO, Block, Blocking
-from xlisa.chunked.engine import Test, local_test
-from xlisa.chunked.neighbours import halo_of
-from xlisa.chunked.runner import Ref, Runner, barrier, is_lazy, runner_for
-from xlisa.chunked.survey import Census, Pool, Sampling, Span, census_of, pools_in, pools_of, take_census
+from xlisa.execution.blocks import NO_HALO, Block, Blocking
+from xlisa.execution.choice import runner_for
+from xlisa.execution.neighbours import halo_of
+from xlisa.execution.runner import Ref, Runner, barrier, is_lazy
+from xlisa.inference.benchmark_stats import (
+    BenchmarkStats,
+    Sampling,
+    Span,
+    ValidCounts,
+    benchmark_stats_in,
+    benchmark_stats_of,
+    count_valid,
+    valid_counts_of,
+)
+from xlisa.local.engine.tiles import Test, local_test
 from xlisa.panel.layout import Array
 from xlisa.weights.neighbourhood import Neighbourhood
 
@@ -26,22 +36,24 @@ class Source(NamedTuple):
 
 
 class _Survey(NamedTuple):
-    """For each run of steps: the census of the values, and the pools of their benchmarks."""
+    """For each run of steps: the valid of the values, and the stats of their benchmarks."""
 
-    census: list[Ref]
-    pools: list[Ref]
+    valid: list[Ref]
+    stats: list[Ref]
 
 
 def _survey_apart(
     runner: Runner, source: Source, blocking: Blocking, groups: list[tuple[Span, ...]], sampling: Sampling
 ) -> _Survey:
     """Two passes over the array, for benchmarks that reach beyond one block."""
-    census = drawn_census = census_of(runner, source.values, blocking)
+    valid = drawn_valid = valid_counts_of(runner, source.values, blocking)
     drawn = source.values
     if source.control is not None:
         drawn, blocking = source.control, runner.blocking(source.control)
-        drawn_census = census_of(runner, drawn, blocking)
-    return _Survey([census] * len(groups), pools_of(runner, drawn, blocking, drawn_census, groups, sampling))
+        drawn_valid = valid_counts_of(runner, drawn, blocking)
+    return _Survey(
+        [valid] * len(groups), benchmark_stats_of(runner, drawn, blocking, drawn_valid, groups, sampling)
+    )
 
 
 def _survey_within(
@@ -52,20 +64,24 @@ def _survey_within(
         Block(slice(min(b.steps.start, min(group)[0]), max(b.steps.stop, max(group)[1])), b.rows, b.columns)
         for b, group in zip(blocking, groups, strict=True)
     ]
-    census = runner.each(take_census, list(zip(windows, covered, strict=True)))
-    return _Survey(census, runner.each(pools_in, list(zip(windows, census, groups, strict=True))))
+    valid = runner.each(count_valid, list(zip(windows, covered, strict=True)))
+    return _Survey(valid, runner.each(benchmark_stats_in, list(zip(windows, valid, groups, strict=True))))
 
 
 def _describe_steps(
-    steps: slice, spans: np.ndarray, test: Test, census: list[Census], pools: list[Mapping[Span, Pool]]
+    steps: slice,
+    spans: np.ndarray,
+    test: Test,
+    valid: list[ValidCounts],
+    stats: list[Mapping[Span, BenchmarkStats]],
 ) -> dict[str, np.ndarray]:
-    """The per-step layers. The last of `census` and of `pools` is the focal variable's."""
+    """The per-step layers. The last of `valid` and of `stats` is the focal variable's."""
     described = {
-        "n_bins": census[-1].size[census[-1].steps(steps)],
-        "n_infinite": np.sum([each.infinite[each.steps(steps)] for each in census], axis=0),
-        "n_sentinel": np.sum([each.sentinels[each.steps(steps)] for each in census], axis=0),
+        "n_bins": valid[-1].size[valid[-1].steps(steps)],
+        "n_infinite": np.sum([each.infinite[each.steps(steps)] for each in valid], axis=0),
+        "n_sentinel": np.sum([each.sentinels[each.steps(steps)] for each in valid], axis=0),
     }
-    for prefix, found in (("benchmark", pools[-1]), ("other", pools[0])):
+    for prefix, found in (("benchmark", stats[-1]), ("other", stats[0])):
         moments = [found[start, stop].moments for start, stop in spans.tolist()]
         described[f"{prefix}_mean"] = np.array([each.mean for each in moments])
         described[f"{prefix}_std"] = np.array([test.std(each) for each in moments])
@@ -103,13 +119,13 @@ def run_test(
     shared, across, calls = runner.share(links), len(blocking.chunks[2]), []
     for number, block in enumerate(blocking):
         run = number // blocking.per_step
-        fields = [(w[number], s.census[run], s.pools[run]) for w, s in zip(windows, surveys, strict=True)]
+        fields = [(w[number], s.valid[run], s.stats[run]) for w, s in zip(windows, surveys, strict=True)]
         calls.append((block, number % across, test, shared, spans[block.steps], in_panel, *sum(fields, ())))
     floats = dict.fromkeys(("observed", "lag", "statistic", "z_score", "p_value"), sources[-1].values.dtype)
     bins = runner.fill(local_test, calls, blocking, floats | {"category": np.int8})
 
     calls = [
-        (steps, spans[steps], test, [s.census[run] for s in surveys], [s.pools[run] for s in surveys])
+        (steps, spans[steps], test, [s.valid[run] for s in surveys], [s.stats[run] for s in surveys])
         for run, steps in enumerate(runs)
     ]
     names = ["benchmark_mean", "benchmark_std", "other_mean", "other_std", "null_skewness", "null_kurtosis"]

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from xlisa.chunked.blocks import Block, Halo, Window, tile_shape, tiles
+from xlisa.execution.blocks import Block, Halo, Window, tile_shape, tiles
 from xlisa.kernels import sums
 from xlisa.kernels.patterns import Patterns, equal_patterns, number_patterns, pattern_terms, weight_keys
 from xlisa.weights.neighbourhood import Neighbourhood
@@ -45,7 +45,7 @@ def _doubled(links: Neighbourhood, plain: _Taps, plane_size: int) -> _Taps:
     return _Taps(np.searchsorted(first[run], plain.starts), offset, plain.weight[first[run]], levels)
 
 
-class Neighbours:
+class NeighbourSums:
     """Walks over a block. After each step of `tiles()`, the methods give flat arrays for that tile.
 
     The arrays are float64 and are overwritten by the next tile.

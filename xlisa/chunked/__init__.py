@@ -1,1 +1,0 @@
-"""Execution: Dask passes, halos and the thread pool."""

@@ -1,0 +1,1 @@
+"""Blocks, halos and neighbour sums, on threads or on Dask. Nothing here knows a statistic."""

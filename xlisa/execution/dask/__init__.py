@@ -1,0 +1,1 @@
+"""The only modules that read or write Dask task graphs."""

@@ -1,0 +1,1 @@
+"""Benchmark moments, null models and corrections. Nothing here knows a statistic by name."""

@@ -1,0 +1,1 @@
+"""Runs any local statistic over the tiles of a panel."""

@@ -1,0 +1,1 @@
+"""One file for each local statistic, named as its function."""
