@@ -9,8 +9,6 @@ import xlisa
 from tests import literal
 from tests.support import STATISTICS, assert_same_layers, grid, no_compute, quietly, run, small_blocks
 from xlisa.kernels.draws import draw
-from xlisa.local.engine.analysis import Analysis
-from xlisa.local.engine.options import Options
 
 
 @st.composite
@@ -87,7 +85,7 @@ def test_p_values_equal_a_plain_loop_over_the_same_draws(case):
         found = [
             run(name, grid(values), alternative=a, **options).p_value.values for a in ("greater", "less")
         ]
-    most = Analysis(grid(values), Options(options["weights"], "own", "less", 0.05, "none", "cube")).links.most
+        most = run(name, grid(values), **options).attrs["most_neighbours"]
     for place, steps, one in literal_bins(values, stencil, wrap, time, options["benchmark"]):
         if np.isnan(one.x) or not one.is_defined(name, total):
             continue

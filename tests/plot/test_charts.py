@@ -6,7 +6,7 @@ from matplotlib.colors import to_hex
 from tests.plot.looking import assert_legible, classes, colours_at
 from tests.support import noise
 from xlisa import XlisaError
-from xlisa.cube.colours import COLOURS
+from xlisa.legend import COLOURS
 
 
 def test_the_scatterplots_slope_is_global_morans_i(panel, cube):

@@ -3,7 +3,7 @@ import pytest
 
 from tests.plot.vision import VISIONS, gaps, seen
 from xlisa.cube.classes import class_names
-from xlisa.cube.colours import COLOURS, colours_of, in_legend_order
+from xlisa.legend import COLOURS, colours_of, in_legend_order
 from xlisa.trends.emerging import PATTERNS
 
 MORAN = ["high-high", "low-low", "low-high", "high-low"]

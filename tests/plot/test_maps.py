@@ -16,7 +16,7 @@ import xlisa
 from tests.plot.looking import assert_legible, classes, colours_at, entries, written
 from tests.support import grid, noise
 from xlisa import XlisaError
-from xlisa.cube.colours import COLOURS
+from xlisa.legend import COLOURS
 
 HH, LL, LH, HL, NS, UNDEFINED, BLANK = (
     COLOURS[name]

@@ -5,7 +5,7 @@ from matplotlib.colors import to_hex
 import xlisa
 from tests.plot.looking import assert_legible, classes, colours_at, entries
 from xlisa import XlisaError
-from xlisa.cube.colours import COLOURS
+from xlisa.legend import COLOURS
 
 
 @pytest.fixture(scope="module")

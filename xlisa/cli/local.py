@@ -11,19 +11,18 @@ from xlisa.cli.files import Input, Output
 from xlisa.cli.groups import given
 from xlisa.cli.terminal import show_table
 from xlisa.errors import check_choice
+from xlisa.local.statistics import NAMES
 
 
 def heading(cube: Any) -> str:
+    from xlisa.local.table import null_model_of
+
     attrs = cube.attrs
-    draws = (
-        f"{attrs['permutations']:,} permutations, seed {attrs['seed']}"
-        if attrs["permutations"]
-        else "analytic p"
-    )
     subject = attrs["long_name"].removeprefix("class of ") + (
         f" of {attrs['variable']}" if "variable" in attrs else ""
     )
-    return f"Bins in each class: {subject}, benchmark {attrs['benchmark']}, {draws}"
+    source = null_model_of(attrs).described(attrs)
+    return f"Bins in each class: {subject}, benchmark {attrs['benchmark']}, p from {source}"
 
 
 def local(
@@ -32,9 +31,7 @@ def local(
     inference: Inference,
     output: Output,
     cluster: Cluster,
-    statistic: Annotated[
-        str, Option(help="moran, geary, getis_ord (Gi*), losh, bivariate_moran or differential_moran.")
-    ] = "moran",
+    statistic: Annotated[str, Option(help=f"{', '.join(NAMES)}.")] = "moran",
     star: Annotated[bool | None, Option(help="Of getis_ord: Gi*, the default, or Gi.")] = None,
     other: Annotated[
         str | None, Option(help="Of bivariate_moran: a file, or a number of steps back.")
@@ -45,9 +42,7 @@ def local(
     ddof: Annotated[int | None, Option(help="1 gives GeoDa's and esda's Moran.")] = None,
 ) -> None:
     """Find clusters and outliers at each step, and print the size of each class."""
-    from xlisa.local.anchor import STATISTICS
-
-    function = getattr(xlisa, check_choice("statistic", statistic.replace("-", "_"), STATISTICS))
+    function = getattr(xlisa, check_choice("statistic", statistic.replace("-", "_"), NAMES))
     options = neighbours.options() | inference.options(source)
     options |= given(star=star, steps=steps, row_standardize=row_standardize, ddof=ddof)
     if other or other_variable:

@@ -30,7 +30,7 @@ def sequences(
     import pandas as pd
 
     from xlisa.cube.classes import is_cube
-    from xlisa.local.summary import computed_with_notices
+    from xlisa.local.notices import computed_with_notices
 
     test = neighbours.options() | inference.options(source)
     size = int(min_size) if min_size is not None and min_size.is_integer() else min_size

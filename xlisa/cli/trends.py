@@ -50,7 +50,7 @@ def emerging(
     max_lag: _MaxLag = None,
 ) -> None:
     """Find the emerging hot spots of a panel or a saved Gi* cube, by default as ArcGIS does."""
-    from xlisa.local.summary import computed_with_notices
+    from xlisa.local.notices import computed_with_notices
 
     options = neighbours.options(scheme="full", direction="past") | inference.options(source)
     options |= given(trend_alpha=trend_alpha, trend_method=trend_method, period=period, max_lag=max_lag)

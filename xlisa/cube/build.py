@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Hashable, Mapping
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from xlisa._version import __version__
-from xlisa.cube.classes import NO_DATA, flag_attrs
+from xlisa.cube.classes import NO_DATA, as_codes, flag_attrs
 from xlisa.cube.layers import FORMAT, LAYERS
 from xlisa.errors import XlisaError
 from xlisa.panel.layout import Layout, Over
@@ -45,6 +46,18 @@ def provenance(layout: Layout) -> dict[str, Any]:
 
 def extent(layout: Layout) -> str:
     return " x ".join(map(str, layout.shape))
+
+
+def is_subset(layout: Layout) -> bool:
+    """Whether a cube has lost bins since it was computed. A lazy one is judged by its shape alone."""
+    cube = layout.source
+    if cube.attrs.get("extent", extent(layout)) != extent(layout):
+        return True
+    counted = cube.coords.variables.get("n_bins")
+    if counted is None or cube.chunks or counted.chunks:
+        return False
+    analysed = sum(steps.sum() for steps in layout.split(counted, "steps"))
+    return bool(np.count_nonzero(as_codes(cube.variable).data != NO_DATA) != analysed)
 
 
 def georeference(layout: Layout, variable: xr.Variable) -> xr.Variable:

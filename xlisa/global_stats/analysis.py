@@ -11,11 +11,12 @@ import xarray as xr
 
 from xlisa.cube.build import LONG_NAMES, provenance
 from xlisa.cube.classes import is_cube
-from xlisa.cube.notices import LARGEST_SHUFFLE, MOST_PERMUTATIONS, give_notices
+from xlisa.cube.notices import LARGEST_SHUFFLE, give_notices, global_notices
 from xlisa.errors import XlisaError, check_choice, check_flag, check_integer, warn
 from xlisa.global_stats.passes import COUNTS, RESULTS, Plan, run
 from xlisa.global_stats.statistic import Statistic
 from xlisa.global_stats.sums import Network
+from xlisa.inference.null_models.base import MOST_PERMUTATIONS
 from xlisa.kernels.inference import ALTERNATIVES
 from xlisa.local.engine.options import resolve_seed
 from xlisa.panel.dates import dated_bands
@@ -106,7 +107,8 @@ def _dataset(
 
 
 def _give_notices(result: xr.Dataset) -> None:
-    give_notices({name: result[name].values for name in COUNTS}, result.attrs)
+    steps = {name: result[name].values for name in COUNTS}
+    give_notices(steps, global_notices(steps, result.attrs))
     untested = result["p_value"].isnull() & (result["n_bins"] > 0)
     if count := int(untested.sum()):
         warn(

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from scipy.special import ndtr
 
-from xlisa.cube.notices import SKEWED
 from xlisa.errors import XlisaError
 from xlisa.execution.blocks import Block, Blocking, Window
 from xlisa.execution.choice import runner_for
@@ -24,6 +23,7 @@ from xlisa.inference.benchmark_stats import (
     benchmark_stats_of,
     valid_counts_of,
 )
+from xlisa.inference.null_models.normal import SKEWED
 from xlisa.kernels.totals import total_of
 from xlisa.panel.layout import Array
 

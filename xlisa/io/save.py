@@ -8,13 +8,14 @@ from typing import Any
 
 import xarray as xr
 
-from xlisa.cube.notices import give_notices, step_layers
+from xlisa.cube.notices import step_layers
 from xlisa.errors import XlisaError, check_flag
 from xlisa.io.store import files, geotiff, tables, zarr_format
 from xlisa.io.store.claims import claimed
 from xlisa.io.store.encoding import kind_of, to_stored
 from xlisa.io.store.location import Location, reported
 from xlisa.io.store.origins import refuse_own_input
+from xlisa.local.notices import give_cube_notices
 
 
 def check_target(target: Location, kind: str = "result", *, overwrite: bool, resume: bool) -> None:
@@ -85,4 +86,4 @@ def save(
     if unseen:
         import dask
 
-        give_notices(dask.compute(step_layers(dataset), scheduler="synchronous")[0], attrs)
+        give_cube_notices(dask.compute(step_layers(dataset), scheduler="synchronous")[0], attrs)

@@ -13,6 +13,8 @@ EPSILON = float(np.finfo(np.float64).eps)
 ALTERNATIVES = ("two-sided", "directed", "greater", "less")
 _TWO_SIDED, _DIRECTED, _GREATER, _LESS = range(4)
 _UNDEFINED, _NO_DATA = -2, -1
+NOT_TESTED = 1
+"""The status of a bin that has a statistic but no test, and so is not significant."""
 
 
 @kernel
@@ -113,7 +115,7 @@ def _normal_tail(z: float) -> float:
 
 
 @kernel
-def _normal_tails(z: np.ndarray, side: np.ndarray, upper: np.ndarray, lower: np.ndarray) -> None:
+def normal_tails(z: np.ndarray, side: np.ndarray, upper: np.ndarray, lower: np.ndarray) -> None:
     """The two tails of the normal approximation, turned as the draws' would be."""
     for i in range(len(z)):
         upper[i] = _normal_tail(abs(np.float64(z[i])))
@@ -160,11 +162,11 @@ def _choose_tail(
 def _blank_untested(status: np.ndarray, statistic: np.ndarray, z: np.ndarray, category: np.ndarray) -> None:
     """Clear what the formulas wrote for bins that have no test."""
     for i in range(len(status)):
-        statistic[i] = statistic[i] if status[i] == 0 else np.nan
+        statistic[i] = statistic[i] if status[i] >= 0 else np.nan
     for i in range(len(status)):
         z[i] = z[i] if status[i] == 0 else np.nan
     for i in range(len(status)):
-        category[i] = category[i] if status[i] == 0 else status[i]
+        category[i] = category[i] if status[i] == 0 else min(status[i], 0)
 
 
 @kernel
@@ -173,8 +175,7 @@ def conclude(
     lower: np.ndarray,
     side: np.ndarray,
     status: np.ndarray,
-    permutations: int,
-    from_z: bool,
+    whole: float,
     alternative: int,
     upper_class: int,
     statistic: np.ndarray,
@@ -182,10 +183,8 @@ def conclude(
     p: np.ndarray,
     category: np.ndarray,
 ) -> None:
-    """From the tails, or from z, to the finished layers."""
-    if from_z:
-        _normal_tails(z, side, upper, lower)
-    _p_values(upper, lower, permutations + 1.0, side, status, alternative, p)
+    """From the tails, out of `whole`, to the finished layers."""
+    _p_values(upper, lower, whole, side, status, alternative, p)
     if upper_class:
         _choose_tail(upper, lower, alternative, upper_class, category)
     _blank_untested(status, statistic, z, category)

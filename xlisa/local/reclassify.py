@@ -4,30 +4,19 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
-from xlisa.cube.build import build_cube, extent
-from xlisa.cube.classes import NO_DATA, as_codes, classes_of
+from xlisa.cube.build import build_cube, is_subset
+from xlisa.cube.classes import classes_of
 from xlisa.cube.layers import BIN_LAYERS, LAYERS, layer
-from xlisa.cube.notices import give_notices, step_layers
+from xlisa.cube.notices import step_layers
 from xlisa.errors import warn
 from xlisa.execution.runner import is_lazy
 from xlisa.inference.corrections import SignificanceRule, classify
 from xlisa.local.engine.options import recorded
-from xlisa.panel.layout import Layout, find_layout
-
-
-def is_subset(layout: Layout) -> bool:
-    """Whether a cube has lost bins since it was computed. A lazy one is judged by its shape alone."""
-    cube = layout.source
-    if cube.attrs.get("extent", extent(layout)) != extent(layout):
-        return True
-    counted = cube.coords.variables.get("n_bins")
-    if counted is None or is_lazy(cube.data) or is_lazy(counted.data):
-        return False
-    analysed = sum(steps.sum() for steps in layout.split(counted, "steps"))
-    return bool(np.count_nonzero(as_codes(cube.variable).data != NO_DATA) != analysed)
+from xlisa.local.notices import give_cube_notices
+from xlisa.local.table import null_model_of
+from xlisa.panel.layout import find_layout
 
 
 def reclassify(
@@ -45,7 +34,8 @@ def reclassify(
     given = {"alpha": alpha, "correction": correction, "correction_scope": correction_scope}
     attrs: dict[Any, Any] = cube.attrs | {name: value for name, value in given.items() if value is not None}
     layers = {name: layer(cube, name, purpose="reclassify") for name in ("p_value", "category")}
-    permutations = recorded(cube, ["permutations", *given])["permutations"]
+    recorded(cube, ["permutations", *given])
+    discrete = null_model_of(attrs).is_discrete
     rule = SignificanceRule(attrs["alpha"], attrs["correction"], attrs["correction_scope"])
     attrs["alpha"] = rule.alpha
     if rule.correction != "none" and is_subset(layout):
@@ -57,7 +47,7 @@ def reclassify(
     layers = {name: variable for name, variable in held.items() if name in BIN_LAYERS} | layers
     members = []
     for arrays in zip(*map(layout.split, layers.values()), strict=True):
-        members.append(classify(dict(zip(layers, arrays, strict=True)), rule, discrete=permutations > 0))
+        members.append(classify(dict(zip(layers, arrays, strict=True)), rule, discrete=discrete))
     classes, bins, found = zip(*members, strict=True)
     renewed = {
         name: layout.join([each[name] for each in bins], attrs=dict(held[name].attrs)) for name in layers
@@ -67,5 +57,7 @@ def reclassify(
     result = build_cube(layout, layout.join(classes), held | renewed | steps, names, attrs)
     if not is_lazy(result.data):
         of_the_test = ("critical_p", "n_tests", "null_skewness", "null_kurtosis")
-        give_notices({name: data for name, data in step_layers(result).items() if name in of_the_test}, attrs)
+        give_cube_notices(
+            {name: data for name, data in step_layers(result).items() if name in of_the_test}, attrs
+        )
     return result

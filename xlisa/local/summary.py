@@ -2,18 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from xlisa.cube.classes import as_codes, classes_of
-from xlisa.cube.notices import give_notices, step_layers
 from xlisa.execution.blocks import Block, Window
 from xlisa.execution.choice import runner_for
-from xlisa.execution.runner import computed
+from xlisa.local.notices import computed_with_notices
 from xlisa.panel.layout import Array, find_layout
 
 
@@ -37,13 +33,6 @@ def _count(classes: Array, codes: tuple[int, ...]) -> list[Array]:
     runner.pace(parts)
     runs = runner.each(_add_blocks, [(parts[i : i + size], codes) for i in range(0, len(parts), size)])
     return list(runner.gather(runs, blocking.chunks[0], dict.fromkeys(map(str, codes), np.int64)).values())
-
-
-def computed_with_notices(values: Any, cube: xr.DataArray | xr.Dataset, attrs: Mapping[Any, Any]) -> Any:
-    """Compute lazy values along with a cube's per-step layers, and warn of what those show."""
-    values, steps = computed(values, step_layers(cube))
-    give_notices(steps, attrs)
-    return values
 
 
 def summary(cube: xr.DataArray) -> pd.DataFrame:

@@ -12,8 +12,8 @@ from matplotlib.colors import Colormap
 from matplotlib.ticker import MaxNLocator
 
 from xlisa.cube.classes import UNDEFINED, class_names
-from xlisa.cube.colours import COLOURS, colours_of
 from xlisa.errors import XlisaError, check_choice
+from xlisa.legend import COLOURS, colours_of
 from xlisa.panel.outline import cell_edges
 from xlisa.plot.canvas import FAINT, INK, Drawing, Size, drawing, legend_below, new_figure, one_axes, swatch
 from xlisa.plot.paints import ClassPaint, Colors, Scale, ValuePaint

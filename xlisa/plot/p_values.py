@@ -13,6 +13,7 @@ from matplotlib.axes import Axes
 from xlisa.cube.classes import classes_of
 from xlisa.errors import XlisaError, check_probability
 from xlisa.local.engine.options import recorded
+from xlisa.local.table import null_model_of
 from xlisa.plot.canvas import Drawing, Size
 from xlisa.plot.facets import facets_of
 from xlisa.plot.fields import field_of, read
@@ -29,11 +30,8 @@ def _levels(cube: xr.DataArray, levels: Iterable[float] | None) -> list[float]:
     alpha = float(recorded(cube, ["alpha"])["alpha"])
     if levels is None:
         # A level that the permutations cannot reach would read as a finding that none got there.
-        draws, tails = (
-            int(cube.attrs.get("permutations", 0)),
-            1 + (cube.attrs.get("alternative") == "two-sided"),
-        )
-        levels = [level for level in _LEVELS if level < alpha and (not draws or level >= tails / (draws + 1))]
+        floor = null_model_of(cube.attrs).smallest_p(cube.attrs.get("alternative"))
+        levels = [level for level in _LEVELS if floor <= level < alpha]
     if isinstance(levels, str) or not np.iterable(levels):
         raise XlisaError(f"levels={levels!r} is not a list. Give p-values, as in [0.01, 0.001].")
     levels = list(itertools.islice(levels, _MOST_LEVELS + 1))

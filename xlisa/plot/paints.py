@@ -26,8 +26,8 @@ from matplotlib.colors import (
 from matplotlib.patches import Patch
 from matplotlib.ticker import ScalarFormatter
 
-from xlisa.cube.colours import COLOURS, colours_of, in_legend_order
 from xlisa.errors import XlisaError, check_flag
+from xlisa.legend import COLOURS, colours_of, in_legend_order
 from xlisa.panel.labels import labels_of
 from xlisa.plot.canvas import swatch
 from xlisa.plot.text import plain

@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 
 from xlisa.cube.classes import flag_names
-from xlisa.cube.colours import colours_of, in_legend_order
-from xlisa.local.summary import computed_with_notices
+from xlisa.legend import colours_of, in_legend_order
+from xlisa.local.notices import computed_with_notices
 from xlisa.panel.labels import labels_of, positions_of
 from xlisa.panel.layout import Array, Layout
 from xlisa.report.display import Display

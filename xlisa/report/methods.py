@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from xlisa.benchmark import describe
+from xlisa.local.table import null_model_of
 from xlisa.panel.layout import Layout
 from xlisa.report.findings import MIN_CLUSTER, Findings
 from xlisa.weights.base import Weights
@@ -35,11 +36,7 @@ def benchmark_words(attrs: Mapping[Any, Any]) -> str:
 
 
 def _test(attrs: Mapping[Any, Any]) -> str:
-    source = "the normal approximation"
-    if attrs["permutations"]:
-        source = (
-            f"{attrs['permutations']:,} permutations under the {attrs['null']} null (seed {attrs['seed']})"
-        )
+    source = null_model_of(attrs).described(attrs)
     correction = "no correction for multiple tests"
     if attrs["correction"] != "none":
         scope = "the whole cube" if attrs["correction_scope"] == "cube" else "each step"

@@ -18,8 +18,10 @@ import xarray as xr
 
 from xlisa.benchmark import Benchmark
 from xlisa.errors import XlisaError, XlisaWarning, check_flag, warn
+from xlisa.inference.corrections import SignificanceRule
 from xlisa.io.store.location import Location, OutputExistsError, reported
 from xlisa.local.engine.options import Options
+from xlisa.panel.dims import Dims
 from xlisa.report.content import content_of
 from xlisa.report.display import display_of
 from xlisa.report.findings import analyse
@@ -28,10 +30,7 @@ from xlisa.weights.base import Weights
 
 _MARK = b'<meta name="generator" content="xlisa">'
 _HELD_BINS = 20_000_000
-_OF_MORAN = (
-    *("weights", "benchmark", "permutations", "alternative", "alpha"),
-    *("correction", "correction_scope", "null", "seed"),
-)
+_OF_MORAN = ("permutations", "alternative", "alpha", "correction", "correction_scope", "null", "seed")
 _SCRIPTS = ("data.js", "maps.js", "charts.js", "explain.js", "main.js")
 
 
@@ -104,7 +103,8 @@ def write_report(
     anchored map's, and emerging hot spots keep their own defaults but for `weights`. The whole panel is
     analysed, and a large one is thinned for display only.
     """
-    checked = Options.among(locals())
+    rule, dims = SignificanceRule(alpha, correction, correction_scope), Dims(time_dim, x_dim, y_dim)
+    checked = Options(weights, benchmark, alternative, rule, dims, permutations, seed, null)
     location = Location.of(target, storage_options)
     _check_target(location, check_flag("overwrite", overwrite))
     layout = checked.layout(panel)
@@ -114,10 +114,10 @@ def write_report(
         )
     if layout.source.size <= _HELD_BINS:
         layout = checked.layout(layout.source.compute())
-    options = {name: getattr(checked, name) for name in _OF_MORAN}
-    dims = {"time_dim": time_dim, "x_dim": x_dim, "y_dim": y_dim}
+    options = {name: value for name, value in checked.attrs().items() if name in _OF_MORAN}
+    options |= {"weights": checked.weights, "benchmark": benchmark}
     with warnings.catch_warnings(record=True, action="always", category=XlisaWarning) as caught:
-        found = analyse(layout.source, layout.shape[0], options, dims, n_clusters)
+        found = analyse(layout.source, layout.shape[0], options, dims._asdict(), n_clusters)
         display = display_of(layout, found.relative.coords.variables["observed"].dtype.itemsize)
         data, arrays = content_of(found, layout, display)
     cautions = list(dict.fromkeys(str(each.message) for each in caught if each.category is XlisaWarning))

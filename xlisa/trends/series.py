@@ -103,7 +103,7 @@ class Series:
             join_maps(self.layout, counts, {key: LONG_NAMES[key] for key in _SUSPECT})
         )
         if not is_lazy(self.members[0]):
-            give_notices(step_layers(result), {})
+            give_notices(step_layers(result))
         return result
 
 

@@ -20,7 +20,6 @@ from rasterio.windows import Window
 
 from xlisa.benchmark import describe
 from xlisa.cube.classes import flag_names
-from xlisa.cube.colours import colours_of
 from xlisa.cube.layers import BIN_LAYERS
 from xlisa.errors import XlisaError
 from xlisa.io.sources import Source
@@ -28,6 +27,7 @@ from xlisa.io.store.decoding import decoded
 from xlisa.io.store.encoding import PANEL, jsonable, layout_of
 from xlisa.io.store.lazy import lazily
 from xlisa.io.store.tiff import Tiff, read_window
+from xlisa.legend import colours_of
 from xlisa.panel.layout import Layout
 
 SIDECAR = ".aux.xml"

@@ -9,9 +9,9 @@ from typing import Any
 import xarray as xr
 
 from xlisa.cube.classes import classes_of
-from xlisa.cube.notices import MOST_PERMUTATIONS
 from xlisa.errors import XlisaError, check_choice, check_integer
 from xlisa.inference.corrections import SignificanceRule
+from xlisa.inference.null_models.base import MOST_PERMUTATIONS
 from xlisa.kernels.inference import ALTERNATIVES
 
 _TEXTS = ("xlisa_result", "time_dim", "y_dim", "x_dim", "extent", "variable", "grid_mapping", "flag_meanings")

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable, Collection, Iterator, Sequence
 
 import numpy as np
 import xarray as xr
@@ -12,16 +10,16 @@ import xarray as xr
 from xlisa.benchmark import Benchmark, is_control, reference_steps
 from xlisa.cube.build import build_cube, extent, provenance
 from xlisa.cube.classes import with_untested
-from xlisa.cube.notices import MOST_DRAWS, give_notices, step_layers
-from xlisa.errors import XlisaError, warn
+from xlisa.cube.notices import give_notices, step_layers
+from xlisa.errors import XlisaError, option, warn
 from xlisa.execution.runner import is_lazy
-from xlisa.inference.benchmark_stats import Sampling
 from xlisa.inference.corrections import classify
-from xlisa.kernels import nulls
+from xlisa.inference.tile import TestConfig
 from xlisa.kernels.inference import ALTERNATIVES, EPSILON
 from xlisa.local.engine.options import Options
-from xlisa.local.engine.passes import Source, run_test
-from xlisa.local.engine.tiles import Bins, Test
+from xlisa.local.engine.passes import Passes, Variable, Variables
+from xlisa.local.engine.statistic import LocalStatistic
+from xlisa.local.engine.tiles import LocalTest
 from xlisa.panel.layout import Array, Layout
 from xlisa.panel.steps import warn_of_absent_steps
 from xlisa.panel.values import decode, precision
@@ -30,36 +28,27 @@ from xlisa.weights.links import TimeLinks
 from xlisa.weights.neighbourhood import Neighbourhood, join_links
 
 
-@dataclass(frozen=True)
-class Statistic:
-    """All that sets one local statistic apart. `Test` explains the fields that it shares."""
-
-    name: str
-    classes: Sequence[str]
-    title: str
-    z_title: str
-    formula: Callable[[Bins, Test], None]
-    null: int = nulls.SUM
-    counts_itself: bool = False
-    upper_class: int = 0
-    writes_tails: bool = False
-    attrs: Mapping[str, Any] = field(default_factory=dict)
-
-
 class Analysis:
-    """A panel with its options resolved: the axes, the neighbourhood and the plain arrays.
+    """A statistic on a panel, with its options resolved: the axes, the neighbourhood and the plain arrays.
 
     `own_lags` are those of `join_links`, for a statistic that looks back in time.
     """
 
-    def __init__(self, panel: xr.DataArray, options: Options, own_lags: Collection[int] = ()) -> None:
+    variables: list[Variables] | None = None  # what to test in each member, if not its `values`
+    lags: Sequence[Array] | None = None  # each member's layer `lag`, if not that of its first variable
+    skip = 0  # the steps at the start that have nothing to compare
+
+    def __init__(
+        self, statistic: LocalStatistic, panel: xr.DataArray, options: Options, own_lags: Collection[int] = ()
+    ) -> None:
+        self.statistic, self.null_model = statistic, statistic.null_model(options.permutations, options.null)
         self.options, self.layout, self._own_lags = options, options.layout(panel), own_lags
         if not self.layout.space_dims:
             raise XlisaError(f"A local statistic needs places, and the panel has only {list(panel.dims)}.")
         self.time = time_links(options.weights) or TimeLinks()
         if self.time.steps and self.time.scheme == "lagged" and self.layout.shape[0] == 1:
             raise XlisaError(
-                'scheme="lagged" links a step to others only, and the panel has one. Use "full".'
+                f'{option("scheme", "lagged")} links to other steps only, and the panel has one. Use "full".'
             )
         self.links = self.neighbourhood(self.layout)
         self.precision = "float64"
@@ -87,102 +76,81 @@ class Analysis:
         members = [derive(member, layout) if derive else member for member in self.members(layout)]
         return members[0] if len(members) == 1 else np.concatenate(members)
 
-    def run(
-        self,
-        statistic: Statistic,
-        sources: Sequence[Sequence[Source]] | None = None,
-        *,
-        skip: int = 0,
-        lags: Sequence[Array] | None = None,
-    ) -> xr.DataArray:
-        """Test each member's `sources`, by default the panel's values. `lags` replaces the layer `lag`."""
-        if self.time.steps or skip:
-            warn_of_absent_steps(self.layout, "the lag" if skip else "the weights across time")
+    def passes(self) -> Iterator[Passes]:
+        """The passes of each member of the further axes."""
+        if self.time.steps or self.skip:
+            warn_of_absent_steps(self.layout, "the lag" if self.skip else "the weights across time")
         elif isinstance(self.options.benchmark, str) and self.options.benchmark == "previous":
-            warn_of_absent_steps(self.layout, 'benchmark="previous"')
-        if sources is None:
+            warn_of_absent_steps(self.layout, option("benchmark", "previous"))
+        if self.variables is None:
             control = self.control(self.options.benchmark)
-            sources = [[Source(values, control)] for values in self.values]
-        spans, test = self._spans(sources[0][0].control, skip), self._test(statistic, sources[0][0])
+            self.variables = [Variables([Variable(values, control)]) for values in self.values]
+        first = self.variables[0].lagged[0]
+        spans, test = self._spans(first.control), self._test(first)
+        return (Passes(member, self.links, spans, test) for member in self.variables)
+
+    def run(self) -> xr.DataArray:
         members = []
-        for number, member in enumerate(sources):
-            bins, steps = run_test(member, self.links, spans, test)
-            if lags is not None:
-                bins["lag"] = (
-                    lags[number].rechunk(bins["lag"].chunks) if is_lazy(lags[number]) else lags[number]
-                )
-            classes, bins, found = classify(bins, self.options.rule, discrete=self.options.permutations > 0)
-            members.append(
-                ({"lisa": classes, **bins}, self._kept(steps, two_variables=len(member) > 1) | found)
-            )
-        cube = self._label(statistic, members)
+        for number, passes in enumerate(self.passes()):
+            bins, steps = passes.bin_layers(), self._kept(passes.step_layers())
+            if self.lags is not None:
+                lag = self.lags[number]
+                bins["lag"] = lag.rechunk(bins["lag"].chunks) if is_lazy(lag) else lag
+            classes, bins, found = classify(bins, self.options.rule, discrete=self.null_model.is_discrete)
+            members.append(({"lisa": classes, **bins}, steps | found))
+        cube = self._label(members)
         if not is_lazy(cube.data):
-            give_notices(step_layers(cube), cube.attrs)
+            give_notices(steps := step_layers(cube), self.null_model.notices(steps, cube.attrs))
         return cube
 
-    def _spans(self, control: Array | None, skip: int) -> np.ndarray:
+    def _spans(self, control: Array | None) -> np.ndarray:
         benchmark, steps = self.options.benchmark, self.layout.shape[0]
         if control is not None:
             return np.tile([0, control.shape[0]], (steps, 1))
-        spans = reference_steps(benchmark, self.layout.times, self.time, skip)
-        if (
-            self.time.steps
-            and steps > 1
-            and isinstance(benchmark, str)
-            and benchmark in ("own", "first", "previous")
-        ):
+        spans = reference_steps(benchmark, self.layout.times, self.time, self.skip)
+        is_one_step = isinstance(benchmark, str) and benchmark in ("own", "first", "previous")
+        if self.time.steps and steps > 1 and is_one_step:
             warn(
-                f"The weights reach across time, and benchmark={benchmark!r} measures neighbours at other "
-                'steps against one step, so a drift between steps counts as clustering. "window" or '
+                f"The weights reach across time, and {option('benchmark', benchmark)} measures neighbours at "
+                'other steps against one step, so a drift between steps counts as clustering. "window" or '
                 '"pooled" avoids that.'
             )
         return spans
 
-    def _test(self, statistic: Statistic, source: Source) -> Test:
-        options, most = self.options, self.links.most
-        columns = min(most + 1, (source.values if source.control is None else source.control).size)
-        if options.permutations * columns > MOST_DRAWS:
-            raise XlisaError(
-                f"{options.permutations:,} permutations of {most:,} neighbours are over the limit of "
-                f"{MOST_DRAWS:,} draws. Use permutations={MOST_DRAWS // columns} or fewer, or a smaller "
-                "radius."
-            )
-        return Test(
-            statistic.formula,
-            statistic.null,
-            Sampling(options.permutations, columns, options.seed),
-            ALTERNATIVES.index(options.alternative),
-            float(np.finfo(self.precision).eps),
-            (most + 4) * EPSILON,
-            options.row_standardize,
-            options.ddof,
-            statistic.counts_itself,
-            statistic.upper_class,
-            statistic.writes_tails,
+    def _test(self, first: Variable) -> LocalTest:
+        options, size = self.options, (first.values if first.control is None else first.control).size
+        config = TestConfig(
+            sampling=self.null_model.sampling(self.links, size, options.seed),
+            alternative=ALTERNATIVES.index(options.alternative),
+            epsilon=float(np.finfo(self.precision).eps),
+            slack=(self.links.most + 4) * EPSILON,
+            row_standardize=options.row_standardize,
+            ddof=options.ddof,
+            is_total=options.null == "total",
+            p_from_z=self.null_model.p_from_z,
         )
+        return LocalTest(self.statistic, self.null_model, config)
 
-    def _kept(self, steps: dict[str, Array], *, two_variables: bool) -> dict[str, Array]:
+    def _kept(self, steps: dict[str, Array]) -> dict[str, Array]:
         """The per-step layers that mean something for this analysis."""
-        if not two_variables:
+        if not (self.variables and self.variables[0].focal):
             del steps["other_mean"], steps["other_std"]
         skewness, kurtosis = steps.pop("null_skewness"), steps.pop("null_kurtosis")
-        if not self.options.permutations:
+        if self.null_model.is_approximate:
             weight = self.links.weight
             # The number of equal weights that would average as well as a typical neighbourhood does.
             size = weight.sum() ** 2 / (weight @ weight) / len(self.links.own) if weight.size else 1.0
             steps |= {"null_skewness": skewness / size**0.5, "null_kurtosis": kurtosis / size}
         return steps
 
-    def _label(
-        self, statistic: Statistic, members: list[tuple[dict[str, Array], dict[str, Array]]]
-    ) -> xr.DataArray:
-        layout = self.layout
+    def _label(self, members: list[tuple[dict[str, Array], dict[str, Array]]]) -> xr.DataArray:
+        layout, statistic = self.layout, self.statistic
         layers = {name: layout.join([bins[name] for bins, _ in members]) for name in members[0][0]}
         layers |= {
             name: layout.join([steps[name] for _, steps in members], "steps") for name in members[0][1]
         }
         layers["statistic"].attrs["long_name"] = statistic.title
-        layers["z_score"].attrs["long_name"] = statistic.z_title
+        layers["z_score"].attrs["long_name"] = f"z-score of {statistic.title}: {statistic.z_meaning}"
         attrs = {
             "long_name": f"class of {statistic.title}",
             "statistic": statistic.name,

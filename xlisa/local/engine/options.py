@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import dataclasses
 import secrets
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any
 
 import xarray as xr
 
 from xlisa.benchmark import Benchmark, describe
 from xlisa.cube.classes import is_cube
-from xlisa.cube.notices import MOST_PERMUTATIONS
 from xlisa.errors import XlisaError, check_choice, check_flag, check_integer
 from xlisa.inference.corrections import SignificanceRule
+from xlisa.inference.null_models.base import MOST_PERMUTATIONS
 from xlisa.kernels.inference import ALTERNATIVES
-from xlisa.panel.dates import dated_bands
-from xlisa.panel.layout import Layout, find_layout
+from xlisa.panel.dims import Dims
+from xlisa.panel.layout import Layout
 from xlisa.weights.base import Weights, as_weights
 
 
@@ -41,29 +41,32 @@ def recorded(cube: xr.DataArray, names: Iterable[str]) -> dict[str, Any]:
 class Options:
     """See `xlisa.moran` for their meaning."""
 
-    weights: Weights
+    weights: Any
     benchmark: Benchmark
     alternative: str
-    alpha: float
-    correction: str
-    correction_scope: str
+    rule: SignificanceRule
+    dims: Dims
     permutations: int = 0
+    seed: Any = None
     null: str = "conditional"
     row_standardize: bool = True
     ddof: int = 0
-    seed: Any = None
-    time_dim: Hashable | None = None
-    x_dim: Hashable | None = None
-    y_dim: Hashable | None = None
 
     @classmethod
-    def among(cls, arguments: Mapping[str, Any]) -> Options:
-        """The options among a public function's arguments."""
-        return cls(**{name: arguments[name] for name in cls.__dataclass_fields__ if name in arguments})
+    def of_cube(cls, cube: xr.DataArray, benchmark: Benchmark) -> Options:
+        """The options that a cube was made with, but for the benchmark."""
+        rule = SignificanceRule(*recorded(cube, ["alpha", "correction", "correction_scope"]).values())
+        dims = Dims._make(dim if dim in cube.dims else None for dim in map(cube.attrs.get, Dims._fields))
+        kept = recorded(
+            cube, ["weights", "alternative", "permutations", "seed", "null", "row_standardize", "ddof"]
+        )
+        kept["row_standardize"] = bool(
+            check_integer("row_standardize", kept["row_standardize"], low=0, high=1)
+        )
+        return cls(Weights.from_json(kept.pop("weights")), benchmark, rule=rule, dims=dims, **kept)
 
     def __post_init__(self) -> None:
         self.weights = as_weights(self.weights)
-        self.rule = SignificanceRule(self.alpha, self.correction, self.correction_scope)
         check_choice("alternative", self.alternative, ALTERNATIVES)
         check_choice("null", self.null, ("conditional", "total"))
         self.permutations = check_integer("permutations", self.permutations, low=0, high=MOST_PERMUTATIONS)
@@ -78,11 +81,8 @@ class Options:
                 "This is a LISA cube of classes, not a panel of values. Analyse its layer `observed`, "
                 "or call cube.stlisa.anchor(benchmark)."
             )
-        dims = {"time_dim": self.time_dim, "x_dim": self.x_dim, "y_dim": self.y_dim}
-        if isinstance(panel, xr.DataArray):
-            dims = {name: dim for name, dim in dims.items() if strict or dim in panel.dims}
-            panel = panel if self.time_dim else dated_bands(panel)
-        return find_layout(panel, **dims)
+        held = self.dims if strict else getattr(panel, "dims", ())
+        return Dims._make(dim if dim in held else None for dim in self.dims).layout(panel)
 
     def attrs(self) -> dict[str, Any]:
         """The options as plain strings and numbers, but for the weights and the dimensions."""
@@ -91,8 +91,8 @@ class Options:
             "permutations": self.permutations,
             "alternative": self.alternative,
             "alpha": self.rule.alpha,
-            "correction": self.correction,
-            "correction_scope": self.correction_scope,
+            "correction": self.rule.correction,
+            "correction_scope": self.rule.scope,
             "null": self.null,
             "row_standardize": int(self.row_standardize),
             "ddof": self.ddof,

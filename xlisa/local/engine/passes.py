@@ -2,132 +2,155 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from xlisa.execution.blocks import NO_HALO, Block, Blocking
 from xlisa.execution.choice import runner_for
 from xlisa.execution.neighbours import halo_of
-from xlisa.execution.runner import Ref, Runner, barrier, is_lazy
-from xlisa.inference.benchmark_stats import (
-    BenchmarkStats,
-    Sampling,
-    Span,
-    ValidCounts,
-    benchmark_stats_in,
-    benchmark_stats_of,
-    count_valid,
-    valid_counts_of,
-)
-from xlisa.local.engine.tiles import Test, local_test
+from xlisa.execution.runner import Ref, barrier, is_lazy
+from xlisa.inference import benchmark_stats
+from xlisa.inference.benchmark_stats import BenchmarkStats, Sampling, Span, ValidCounts
+from xlisa.inference.tile import Layers, TestConfig
+from xlisa.local.engine.tiles import BlockPlan, LocalTest, write_layers
 from xlisa.panel.layout import Array
 from xlisa.weights.neighbourhood import Neighbourhood
 
 _COUNTS = ("n_bins", "n_infinite", "n_sentinel")
+_MOMENTS = ("benchmark_mean", "benchmark_std", "other_mean", "other_std", "null_skewness", "null_kurtosis")
 
 
-class Source(NamedTuple):
-    """A variable's (steps, rows, columns) values, and the bins of its benchmark if they are not its own."""
+class Variable(NamedTuple):
+    """(steps, rows, columns) values, and the bins of their benchmark if those are not their own."""
 
     values: Array
     control: Array | None = None
 
 
-class _Survey(NamedTuple):
-    """For each run of steps: the valid of the values, and the stats of their benchmarks."""
+class Variables(NamedTuple):
+    """Those whose neighbours are summed, valid in the same bins, and the focal one if it is not the first."""
 
+    lagged: Sequence[Variable]
+    focal: Variable | None = None
+
+
+class _Found(NamedTuple):
+    """Of one variable: a window for each block, and `ValidCounts` and benchmarks for each run of steps."""
+
+    windows: list[Ref]
     valid: list[Ref]
     stats: list[Ref]
-
-
-def _survey_apart(
-    runner: Runner, source: Source, blocking: Blocking, groups: list[tuple[Span, ...]], sampling: Sampling
-) -> _Survey:
-    """Two passes over the array, for benchmarks that reach beyond one block."""
-    valid = drawn_valid = valid_counts_of(runner, source.values, blocking)
-    drawn = source.values
-    if source.control is not None:
-        drawn, blocking = source.control, runner.blocking(source.control)
-        drawn_valid = valid_counts_of(runner, drawn, blocking)
-    return _Survey(
-        [valid] * len(groups), benchmark_stats_of(runner, drawn, blocking, drawn_valid, groups, sampling)
-    )
-
-
-def _survey_within(
-    runner: Runner, windows: list[Ref], blocking: Blocking, groups: list[tuple[Span, ...]]
-) -> _Survey:
-    """No further pass, where each block holds whole steps and its window holds their benchmarks."""
-    covered = [
-        Block(slice(min(b.steps.start, min(group)[0]), max(b.steps.stop, max(group)[1])), b.rows, b.columns)
-        for b, group in zip(blocking, groups, strict=True)
-    ]
-    valid = runner.each(count_valid, list(zip(windows, covered, strict=True)))
-    return _Survey(valid, runner.each(benchmark_stats_in, list(zip(windows, valid, groups, strict=True))))
 
 
 def _describe_steps(
     steps: slice,
     spans: np.ndarray,
-    test: Test,
+    config: TestConfig,
     valid: list[ValidCounts],
     stats: list[Mapping[Span, BenchmarkStats]],
+    focal: int,
 ) -> dict[str, np.ndarray]:
-    """The per-step layers. The last of `valid` and of `stats` is the focal variable's."""
     described = {
-        "n_bins": valid[-1].size[valid[-1].steps(steps)],
+        "n_bins": valid[focal].size[valid[focal].steps(steps)],
         "n_infinite": np.sum([each.infinite[each.steps(steps)] for each in valid], axis=0),
         "n_sentinel": np.sum([each.sentinels[each.steps(steps)] for each in valid], axis=0),
     }
-    for prefix, found in (("benchmark", stats[-1]), ("other", stats[0])):
+    for prefix, found in (("benchmark", stats[focal]), ("other", stats[0])):
         moments = [found[start, stop].moments for start, stop in spans.tolist()]
         described[f"{prefix}_mean"] = np.array([each.mean for each in moments])
-        described[f"{prefix}_std"] = np.array([test.std(each) for each in moments])
+        described[f"{prefix}_std"] = np.array([config.std(each) for each in moments])
     described["null_skewness"] = np.array([each.skewness for each in moments])
     described["null_kurtosis"] = np.array([each.kurtosis - 3 for each in moments])
     return described
 
 
-def run_test(
-    sources: Sequence[Source], links: Neighbourhood, spans: np.ndarray, test: Test
-) -> tuple[dict[str, Array], dict[str, Array]]:
-    """The per-bin and the per-step layers. A second source holds the focal values, where those differ."""
-    runner = runner_for(*(array for source in sources for array in source))
-    lead = next((source.values for source in sources if is_lazy(source.values)), sources[0].values)
-    halo = halo_of(links)
-    whole_rows = not links.is_grid or 8 * halo.columns > lead.shape[2] > 64
-    blocking = runner.blocking(lead, whole_rows=whole_rows)
-    runs = blocking.slices(0)
-    groups = [tuple(sorted(set(map(tuple, spans[steps].tolist())))) for steps in runs]
-    in_panel = sources[0].control is None
-    step = np.arange(len(spans))
-    before, after = int((step - spans[:, 0]).max()), int((spans[:, 1] - 1 - step).max())
+class Passes:
+    """Finds the benchmarks' statistics, after which the blocks can be tested."""
 
-    if in_panel and blocking.per_step == 1 and before <= max(halo.before, 1) and after <= halo.after:
-        halo = halo._replace(before=max(halo.before, before))
-        windows = [runner.windows(source.values, blocking, halo) for source in sources]
-        surveys = [_survey_within(runner, each, blocking, groups) for each in windows]
-    else:
-        samplings, halos = (test.sampling, Sampling()), (halo, NO_HALO)
+    def __init__(
+        self, variables: Variables, links: Neighbourhood, spans: np.ndarray, test: LocalTest
+    ) -> None:
+        self._links, self._spans, self._test, self._lagged = links, spans, test, len(variables.lagged)
+        self._focal = -1 if variables.focal else 0
+        every = [*variables.lagged, *filter(None, [variables.focal])]
+        self.runner = runner = runner_for(*(array for variable in every for array in variable))
+        self.dtype, self._in_panel = every[self._focal].values.dtype, every[0].control is None
+        lead = next((variable.values for variable in every if is_lazy(variable.values)), every[0].values)
+        halo = halo_of(links)
+        whole_rows = not links.is_grid or 8 * halo.columns > lead.shape[2] > 64
+        self.blocking = blocking = runner.blocking(lead, whole_rows=whole_rows)
+        self._groups = [tuple(sorted(set(map(tuple, spans[steps].tolist())))) for steps in blocking.slices(0)]
+        step = np.arange(len(spans))
+        before, after = int((step - spans[:, 0]).max()), int((spans[:, 1] - 1 - step).max())
+
+        if (
+            self._in_panel
+            and blocking.per_step == 1
+            and before <= max(halo.before, 1)
+            and after <= halo.after
+        ):
+            halo = halo._replace(before=max(halo.before, before))
+            self._found = [self._in_blocks(runner.windows(each.values, blocking, halo)) for each in every]
+            return
+        needs = [(test.config.sampling, halo)] * self._lagged + [(Sampling(), NO_HALO)]
         light = runner.blocking(lead, whole_rows=whole_rows, light=True)
-        surveys = [_survey_apart(runner, s, light, groups, samplings[i]) for i, s in enumerate(sources)]
-        done = runner.summary(barrier, [ref for survey in surveys for refs in survey for ref in refs])
-        windows = [runner.windows(s.values, blocking, halos[i], after=done) for i, s in enumerate(sources)]
+        apart = [
+            self._apart(each, light, sampling) for each, (sampling, _) in zip(every, needs, strict=False)
+        ]
+        done = runner.summary(barrier, [ref for valid, stats in apart for ref in (*valid, *stats)])
+        self._found = [
+            _Found(runner.windows(each.values, blocking, halo, after=done), *found)
+            for each, (_, halo), found in zip(every, needs, apart, strict=False)
+        ]
 
-    shared, across, calls = runner.share(links), len(blocking.chunks[2]), []
-    for number, block in enumerate(blocking):
-        run = number // blocking.per_step
-        fields = [(w[number], s.valid[run], s.stats[run]) for w, s in zip(windows, surveys, strict=True)]
-        calls.append((block, number % across, test, shared, spans[block.steps], in_panel, *sum(fields, ())))
-    floats = dict.fromkeys(("observed", "lag", "statistic", "z_score", "p_value"), sources[-1].values.dtype)
-    bins = runner.fill(local_test, calls, blocking, floats | {"category": np.int8})
+    def _apart(
+        self, variable: Variable, blocking: Blocking, sampling: Sampling
+    ) -> tuple[list[Ref], list[Ref]]:
+        """Two passes over the array, for benchmarks that reach beyond one block."""
+        runner, drawn = self.runner, variable.values
+        valid = drawn_valid = benchmark_stats.valid_counts_of(runner, drawn, blocking)
+        if variable.control is not None:
+            drawn, blocking = variable.control, runner.blocking(variable.control)
+            drawn_valid = benchmark_stats.valid_counts_of(runner, drawn, blocking)
+        stats = benchmark_stats.benchmark_stats_of(
+            runner, drawn, blocking, drawn_valid, self._groups, sampling
+        )
+        return [valid] * len(stats), stats
 
-    calls = [
-        (steps, spans[steps], test, [s.valid[run] for s in surveys], [s.stats[run] for s in surveys])
-        for run, steps in enumerate(runs)
-    ]
-    names = ["benchmark_mean", "benchmark_std", "other_mean", "other_std", "null_skewness", "null_kurtosis"]
-    dtypes = dict.fromkeys(names, np.float64) | dict.fromkeys(_COUNTS, np.int64)
-    return bins, runner.gather(runner.each(_describe_steps, calls), blocking.chunks[0], dtypes)
+    def _in_blocks(self, windows: list[Ref]) -> _Found:
+        """No further pass, where each block holds whole steps and its window holds their benchmarks."""
+        covered = [
+            Block(
+                slice(min(b.steps.start, min(group)[0]), max(b.steps.stop, max(group)[1])), b.rows, b.columns
+            )
+            for b, group in zip(self.blocking, self._groups, strict=True)
+        ]
+        valid = self.runner.each(benchmark_stats.count_valid, list(zip(windows, covered, strict=True)))
+        calls = list(zip(windows, valid, self._groups, strict=True))
+        return _Found(windows, valid, self.runner.each(benchmark_stats.benchmark_stats_in, calls))
+
+    def _of_run(self, run: int) -> tuple[list[Ref], list[Ref]]:
+        return [each.valid[run] for each in self._found], [each.stats[run] for each in self._found]
+
+    def fill(self, function: Callable[..., None], dtypes: Mapping[str, Any]) -> dict[str, Array]:
+        """Arrays whose blocks `function(out, *arguments)` writes, given the arguments of a `BlockTester`."""
+        links, across, calls = self.runner.share(self._links), len(self.blocking.chunks[2]), []
+        for number, block in enumerate(self.blocking):
+            spans = self._spans[block.steps]
+            plan = BlockPlan(self._test, block, number % across, spans, self._in_panel, self._lagged)
+            windows = [each.windows[number] for each in self._found]
+            calls.append((plan, links, windows, *self._of_run(number // self.blocking.per_step)))
+        return self.runner.fill(function, calls, self.blocking, dtypes)
+
+    def bin_layers(self) -> dict[str, Array]:
+        return self.fill(write_layers, dict.fromkeys(Layers._fields, self.dtype) | {"category": np.int8})
+
+    def step_layers(self) -> dict[str, Array]:
+        calls = [
+            (steps, self._spans[steps], self._test.config, *self._of_run(run), self._focal)
+            for run, steps in enumerate(self.blocking.slices(0))
+        ]
+        dtypes = dict.fromkeys(_MOMENTS, np.float64) | dict.fromkeys(_COUNTS, np.int64)
+        return self.runner.gather(self.runner.each(_describe_steps, calls), self.blocking.chunks[0], dtypes)

@@ -3,47 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
-from xlisa.benchmark import Benchmark, is_control
-from xlisa.errors import XlisaError
+from xlisa.benchmark import Benchmark
+from xlisa.errors import check_integer
+from xlisa.inference.corrections import SignificanceRule
 from xlisa.local.engine.analysis import Analysis
 from xlisa.local.engine.options import Options
-from xlisa.local.engine.passes import Source
+from xlisa.local.engine.others import controls_of, lagged_on_panel
+from xlisa.local.engine.passes import Variable, Variables
+from xlisa.local.statistics import moran
 from xlisa.local.statistics.differential_moran import check_steps, shifted
-from xlisa.local.statistics.moran import moran_statistic
-from xlisa.panel.layout import Array
+from xlisa.panel.dims import Dims
 from xlisa.weights.base import Weights
 
-
-def _on_panel(other: xr.DataArray, analysis: Analysis) -> list[Array]:
-    """The other variable's values, bin for bin with the panel's."""
-    panel = analysis.layout.source
-    other = analysis.options.layout(other, strict=False).source
-    if not set(analysis.layout.space_dims) <= set(other.dims) <= set(panel.dims):
-        raise XlisaError(
-            f"other has the dimensions {list(other.dims)} and the panel has {list(panel.dims)}. "
-            "Rename them, so that other is on the panel's places."
-        )
-    if analysis.links.reach[:2] != (0, 0) and analysis.layout.time_dim not in other.dims:
-        raise XlisaError(
-            "other is a single map, so weights across time would count each of its values several times, and "
-            "find clusters in noise. Use weights in space alone: leave out .across_time()."
-        )
-    for dim in other.dims:
-        ours, theirs = panel.get_index(dim), other.get_index(dim)
-        if ours.equals(theirs):
-            continue
-        order = theirs.get_indexer(ours) if theirs.is_unique else np.array([-1])
-        if len(ours) != len(theirs) or (order < 0).any():
-            raise XlisaError(
-                f"other and the panel have different {dim!r} coordinates. Put them on the same ones, with "
-                f"other.reindex_like(panel), or other.assign_coords({dim}=...) if the bins do correspond."
-            )
-        other = other.isel({dim: order})
-    return analysis.members(analysis.layout, other)
+STATISTIC = replace(
+    moran.STATISTIC,
+    name="bivariate_moran",
+    title="bivariate local Moran's I",
+    nulls={"conditional": moran.STATISTIC.nulls["conditional"]},
+    second_input="other",
+)
 
 
 def bivariate_moran(
@@ -73,24 +56,21 @@ def bivariate_moran(
     other's benchmark. The remaining options, and the classes, are those of `moran`; `lag` is the other's.
     Under weights that reach forward, the link to the bin's own value is left out.
     """
-    options = Options.among(locals())
-    if null == "total":
-        raise XlisaError('null="total" has no meaning for two variables. Use null="conditional".')
-    is_pair = isinstance(benchmark, tuple) and len(benchmark) == 2 and all(map(is_control, benchmark))
-    if is_control(benchmark):
-        raise XlisaError("Each variable has its own benchmark. Give benchmark=(for_the_panel, for_other).")
-    analysis = Analysis(panel, options, own_lags=[int(other)] if isinstance(other, int | np.integer) else [])
+    rule, dims = SignificanceRule(alpha, correction, correction_scope), Dims(time_dim, x_dim, y_dim)
+    options = Options(
+        weights, benchmark, alternative, rule, dims, permutations, seed, null, row_standardize, ddof
+    )
+    skip = check_integer("other", other, low=1) if isinstance(other, int | np.integer) else 0
+    analysis = Analysis(replace(STATISTIC, attrs={"steps": skip}), panel, options, own_lags=[skip])
     if isinstance(other, int | np.integer):
-        skip = check_steps("other", other, analysis.layout)
+        analysis.skip = check_steps("other", skip, analysis.layout)
         lagged = [shifted(values, skip) for values in analysis.values]
     else:
-        skip, lagged = 0, _on_panel(other, analysis)
-    ours, theirs = map(analysis.control, benchmark) if is_pair else (None, None)
-    sources = []
+        lagged = lagged_on_panel(other, analysis, "other")
+    ours, theirs = controls_of(analysis, ("panel", "other")) or (None, None)
+    analysis.variables = []
     for values, neighbours in zip(analysis.values, lagged, strict=True):
-        focal = shifted(values[skip:], skip, keep=True).astype(
-            np.result_type(values.dtype, neighbours.dtype), copy=False
-        )
-        sources.append([Source(neighbours, theirs), Source(focal, ours)])
-    statistic = moran_statistic(options, "bivariate_moran", "bivariate local Moran's I", steps=skip)
-    return analysis.run(statistic, sources, skip=skip)
+        dtype = np.result_type(values.dtype, neighbours.dtype)
+        focal = shifted(values[skip:], skip, keep=True).astype(dtype, copy=False)
+        analysis.variables.append(Variables([Variable(neighbours, theirs)], Variable(focal, ours)))
+    return analysis.run()

@@ -3,28 +3,33 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import xarray as xr
 
 from xlisa.benchmark import Benchmark
-from xlisa.errors import XlisaError, check_integer, warn
+from xlisa.cube.build import is_subset
+from xlisa.errors import XlisaError, check_integer, option, warn
 from xlisa.execution.runner import is_lazy
+from xlisa.inference.corrections import SignificanceRule
 from xlisa.local.engine.analysis import Analysis
-from xlisa.local.engine.options import Options
-from xlisa.local.engine.passes import Source
-from xlisa.local.statistics.moran import moran_statistic
-from xlisa.panel.layout import Array, Layout
+from xlisa.local.engine.options import Options, recorded
+from xlisa.local.engine.passes import Variable, Variables
+from xlisa.local.statistics import moran
+from xlisa.panel.dims import Dims
+from xlisa.panel.layout import Array, Layout, find_layout
 from xlisa.weights.base import Weights
 
+STATISTIC = replace(moran.STATISTIC, name="differential_moran", title="differential local Moran's I")
 
-def check_steps(name: str, steps: object, layout: Layout) -> int:
+
+def check_steps(name: str, steps: int, layout: Layout) -> int:
     """A number of steps to look back, which the panel must be long enough for."""
-    steps = check_integer(name, steps, low=1)
     if steps >= layout.shape[0]:
         raise XlisaError(
-            f"{name}={steps} looks back {steps} steps, and the panel has only {layout.shape[0]}. "
+            f"{option(name, steps)} looks back {steps} steps, and the panel has only {layout.shape[0]}. "
             "Give a longer panel, or look back less far."
         )
     return steps
@@ -63,10 +68,11 @@ def _changes(values: Array, layout: Layout, steps: int, analysis: Analysis) -> A
     return before
 
 
-def analysis_of_changes(panel: xr.DataArray, options: Options, steps: object) -> Analysis:
+def _analysis(panel: xr.DataArray, options: Options, steps: int) -> Analysis:
     """A place's changes up to `steps` apart share a value or overlap, so they are not linked."""
-    steps = check_integer("steps", steps, low=1)
-    analysis = Analysis(panel, options, own_lags=range(-steps, steps + 1))
+    analysis = Analysis(
+        replace(STATISTIC, attrs={"steps": steps}), panel, options, own_lags=range(-steps, steps + 1)
+    )
     if analysis.time.steps:
         warn(
             "A place's successive changes share a value, so weights across time cannot test them as they "
@@ -76,13 +82,22 @@ def analysis_of_changes(panel: xr.DataArray, options: Options, steps: object) ->
     return analysis
 
 
-def moran_of_changes(analysis: Analysis, changes: list[Array], steps: int, skip: int) -> xr.DataArray:
-    """Analyse values that are changes over `steps` already, and are missing in the first `skip` steps."""
+def _with_changes(analysis: Analysis, changes: list[Array], steps: int, skip: int) -> Analysis:
+    """Test values that are changes over `steps` already, and are missing in the first `skip` steps."""
     control = analysis.control(analysis.options.benchmark, partial(_changes, steps=steps, analysis=analysis))
-    statistic = moran_statistic(
-        analysis.options, "differential_moran", "differential local Moran's I", steps=steps
-    )
-    return analysis.run(statistic, [[Source(values, control)] for values in changes], skip=skip)
+    analysis.variables, analysis.skip = [Variables([Variable(values, control)]) for values in changes], skip
+    return analysis
+
+
+def repeated(observed: xr.DataArray, options: Options, cube: xr.DataArray) -> Analysis:
+    steps = skip = check_integer("steps", recorded(cube, ["steps"])["steps"], low=1)
+    analysis, layout = _analysis(observed, options, steps), find_layout(cube)
+    if is_subset(layout) and "n_bins" in cube.coords:
+        # A subset may have lost the blank steps at the start.
+        skip = int(np.argmax(np.asarray(layout.split(cube.coords.variables["n_bins"], "steps")[0]) > 0))
+    if skip >= layout.shape[0]:
+        raise XlisaError(f"This cube has no step with a change over steps={steps}. Analyse the panel again.")
+    return _with_changes(analysis, analysis.values, steps, skip)
 
 
 def differential_moran(
@@ -109,6 +124,10 @@ def differential_moran(
     Benchmarks apply to the changes, so "first" is the first change, and the first `steps` steps are no
     data. `observed` holds the changes. The other options, and the classes, are those of `moran`.
     """
-    analysis = analysis_of_changes(panel, Options.among(locals()), steps)
+    rule, dims = SignificanceRule(alpha, correction, correction_scope), Dims(time_dim, x_dim, y_dim)
+    options = Options(
+        weights, benchmark, alternative, rule, dims, permutations, seed, null, row_standardize, ddof
+    )
+    analysis = _analysis(panel, options, steps := check_integer("steps", steps, low=1))
     changes = [_changes(values, analysis.layout, steps, analysis) for values in analysis.values]
-    return moran_of_changes(analysis, changes, int(steps), int(steps))
+    return _with_changes(analysis, changes, steps, steps).run()

@@ -9,14 +9,20 @@ import numpy as np
 import xarray as xr
 
 from xlisa.benchmark import Benchmark
+from xlisa.cube import colours
+from xlisa.inference.corrections import SignificanceRule
+from xlisa.inference.null_models.draws import RandomDraws
+from xlisa.inference.null_models.normal import Normal
+from xlisa.inference.tile import TestConfig, TileArrays
 from xlisa.kernels import nulls
 from xlisa.kernels.inference import EPSILON
 from xlisa.kernels.jit import kernel
 from xlisa.kernels.moments import Moments
-from xlisa.local.engine.analysis import Analysis, Statistic
+from xlisa.local.engine.analysis import Analysis
 from xlisa.local.engine.options import Options
-from xlisa.local.engine.tiles import Bins, Test
-from xlisa.local.statistics.moran import is_total, signs
+from xlisa.local.engine.statistic import LocalStatistic, NullModels
+from xlisa.local.statistics.moran import signs
+from xlisa.panel.dims import Dims
 from xlisa.weights.base import Weights
 
 _NEGATIVE = 4
@@ -28,17 +34,19 @@ def _z_scores(
     squares: np.ndarray,
     weight: np.ndarray,
     weight_squares: np.ndarray,
-    pool: Moments,
+    benchmark: Moments,
     inside: bool,
     z: np.ndarray,
 ) -> None:
     """A draw contributes (u_i - u)^2, whose mean and variance follow from the benchmark's four moments."""
-    size, scale = pool.size - inside, 1.0 / pool.std
-    growth, left_out = pool.size / size, inside / size
+    size, scale = benchmark.size - inside, 1.0 / benchmark.std
+    growth, left_out = benchmark.size / size, inside / size
     for i in range(len(z)):
-        u = (own[i] - pool.mean) * scale
+        u = (own[i] - benchmark.mean) * scale
         mean = u * u + 1.0
-        spread = growth * (4 * u * (u - pool.skewness) + pool.kurtosis - 1.0 - left_out * mean * mean)
+        spread = growth * (
+            4 * u * (u - benchmark.skewness) + benchmark.kurtosis - 1.0 - left_out * mean * mean
+        )
         reach = size * weight_squares[i] - weight[i] * weight[i]
         value = (squares[i] * scale * scale - weight[i] * growth * mean) / math.sqrt(
             spread * reach / (size - 1)
@@ -52,18 +60,18 @@ def _geary(
     squares: np.ndarray,
     weight: np.ndarray,
     side: np.ndarray,
-    pool: Moments,
+    benchmark: Moments,
     scale: float,
     epsilon: float,
     row_standardize: bool,
     statistic: np.ndarray,
     category: np.ndarray,
 ) -> None:
-    rounding = (epsilon + 4 * EPSILON) * (abs(pool.mean) + pool.std)
+    rounding = (epsilon + 4 * EPSILON) * (abs(benchmark.mean) + benchmark.std)
     for i in range(len(side)):
         statistic[i] = squares[i] * scale * scale / (weight[i] if row_standardize else 1.0)
     for i in range(len(side)):
-        lag, margin = total[i] - weight[i] * pool.mean, weight[i] * rounding
+        lag, margin = total[i] - weight[i] * benchmark.mean, weight[i] * rounding
         category[i] = 1 if (side[i] > 0) & (lag > margin) else (2 if (side[i] < 0) & (lag < -margin) else 3)
 
 
@@ -72,7 +80,7 @@ def _bounds(
     own: np.ndarray,
     squares: np.ndarray,
     weight: np.ndarray,
-    pool: Moments,
+    benchmark: Moments,
     epsilon: float,
     slack: float,
     total: bool,
@@ -81,24 +89,43 @@ def _bounds(
 ) -> None:
     """The conditional null is counted as S2 - 2 u S1, which lacks the constant W u^2."""
     # Under the total null a tied draw may lie anywhere in the benchmark's range.
-    widest = max(pool.high - pool.mean, pool.mean - pool.low) if total else 0.0
-    typical = abs(pool.mean) + pool.std if total else 0.0
+    widest = max(benchmark.high - benchmark.mean, benchmark.mean - benchmark.low) if total else 0.0
+    typical = abs(benchmark.mean) + benchmark.std if total else 0.0
     for i in range(len(low)):
-        u = own[i] - pool.mean
+        u = own[i] - benchmark.mean
         rounding = 4 * epsilon * (squares[i] + (abs(own[i]) + typical) * math.sqrt(weight[i] * squares[i]))
         tolerance = rounding + 4 * slack * (squares[i] + weight[i] * (u * u + widest * widest))
         centre = squares[i] - (0.0 if total else weight[i] * u * u)
         low[i], high[i] = centre - tolerance, centre + tolerance
 
 
-def _formula(bins: Bins, test: Test) -> None:
-    pool, squares, weight = bins.pool, bins.squares, bins.weight
-    signs(bins.own, pool, test.epsilon, bins.side)
-    options = (1 / test.std(pool), test.epsilon, test.row_standardize)
-    _geary(bins.total, squares, weight, bins.side, pool, *options, bins.statistic, bins.category)
-    _z_scores(bins.own, squares, weight, bins.weight_squares, pool, bins.inside, bins.z_score)
-    _bounds(bins.own, squares, weight, pool, test.epsilon, test.slack, test.is_total, bins.low, bins.high)
-    bins.side[:] = 1
+def _formula(tile: TileArrays, config: TestConfig) -> None:
+    x, benchmark, w, out, tails = tile.lagged[0], tile.benchmarks[0], tile.weights, tile.out, tile.tails
+    signs(x.own, benchmark, config.epsilon, tails.side)
+    options = (1 / config.std(benchmark), config.epsilon, config.row_standardize)
+    _geary(x.total, x.squares, w.total, tails.side, benchmark, *options, out.statistic, out.category)
+    _z_scores(x.own, x.squares, w.total, w.squares, benchmark, tile.inside, out.z_score)
+    rounding = (config.epsilon, config.slack, config.is_total)
+    _bounds(x.own, x.squares, w.total, benchmark, *rounding, tails.low, tails.high)
+    tails.side[:] = 1
+
+
+_SKEWED = "Geary's null is skewed, so the normal approximation misses clusters and flags too many outliers."
+STATISTIC = LocalStatistic(
+    name="geary",
+    title="local Geary's c",
+    z_meaning="strength of association, negative for high and low clusters alike",
+    classes=dict(
+        zip(("high-high", "low-low", "other positive", "negative"), colours.QUADRANTS.values(), strict=True)
+    ),
+    formula=_formula,
+    nulls={
+        "conditional": NullModels(RandomDraws(shape=nulls.SQUARES), Normal(caution=_SKEWED)),
+        "total": NullModels(RandomDraws(shape=nulls.TOTAL_SQUARES), None),
+    },
+    needs_squares=True,
+    upper_class=_NEGATIVE,
+)
 
 
 def geary(
@@ -128,16 +155,8 @@ def geary(
     The LISA cube: 0 not significant; in the lower tail 1 high-high, 2 low-low and 3 other positive;
     in the upper tail 4 negative; -1 no data and -2 undefined.
     """
-    options = Options.among(locals())
-    shape = nulls.TOTAL_SQUARES if is_total(options) else nulls.SQUARES
-    z_title = "z-score of local Geary's c: strength of association, negative for high and low clusters alike"
-    statistic = Statistic(
-        "geary",
-        ("high-high", "low-low", "other positive", "negative"),
-        "local Geary's c",
-        z_title,
-        _formula,
-        shape,
-        upper_class=_NEGATIVE,
+    rule, dims = SignificanceRule(alpha, correction, correction_scope), Dims(time_dim, x_dim, y_dim)
+    options = Options(
+        weights, benchmark, alternative, rule, dims, permutations, seed, null, row_standardize, ddof
     )
-    return Analysis(panel, options).run(statistic)
+    return Analysis(STATISTIC, panel, options).run()

@@ -3,20 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
 from xlisa.benchmark import Benchmark
-from xlisa.cube.classes import FAMILIES
-from xlisa.errors import XlisaError, check_flag, warn
+from xlisa.cube import colours
+from xlisa.errors import XlisaError, check_flag, check_integer, option, warn
+from xlisa.inference.corrections import SignificanceRule
+from xlisa.inference.null_models.draws import RandomDraws
+from xlisa.inference.null_models.normal import Normal
+from xlisa.inference.tile import TestConfig, TileArrays
 from xlisa.kernels import nulls
 from xlisa.kernels.inference import EPSILON, sum_z_scores
 from xlisa.kernels.jit import kernel
 from xlisa.kernels.moments import Moments
-from xlisa.local.engine.analysis import Analysis, Statistic
-from xlisa.local.engine.options import Options
-from xlisa.local.engine.tiles import Bins, Test
+from xlisa.local.engine.analysis import Analysis
+from xlisa.local.engine.options import Options, recorded
+from xlisa.local.engine.statistic import LocalStatistic, NullModels
+from xlisa.panel.dims import Dims
 from xlisa.weights.base import Weights
 
 _HOT, _COLD = 1, 2
@@ -28,12 +34,12 @@ def _ratios(
     weight: np.ndarray,
     own: np.ndarray,
     own_weight: np.ndarray,
-    pool: Moments,
+    benchmark: Moments,
     leave_out: bool,
     row_standardize: bool,
     statistic: np.ndarray,
 ) -> None:
-    whole = pool.size * pool.mean if pool.low >= 0 else np.nan
+    whole = benchmark.size * benchmark.mean if benchmark.low >= 0 else np.nan
     for i in range(len(own)):
         wx, w = total[i], weight[i]
         if len(own_weight):
@@ -43,18 +49,40 @@ def _ratios(
         statistic[i] = ratio if rest > 8 * EPSILON * whole else np.nan
 
 
-def _formula(bins: Bins, test: Test) -> None:
-    leave_out = bins.inside and not test.counts_itself
-    own = (bins.own, bins.own_weight)
-    _ratios(bins.total, bins.weight, *own, bins.pool, leave_out, test.row_standardize, bins.statistic)
-    sum_z_scores(bins.total, bins.weight, bins.weight_squares, *own, bins.pool, leave_out, bins.z_score)
-    bins.side[:], bins.category[:] = 1, _COLD
-    if test.is_total and test.sampling.permutations:
+def _formula(tile: TileArrays, config: TestConfig) -> None:
+    x, benchmark, w, out, tails = tile.lagged[0], tile.benchmarks[0], tile.weights, tile.out, tile.tails
+    leave_out = tile.inside and not len(w.own)
+    _ratios(x.total, w.total, x.own, w.own, benchmark, leave_out, config.row_standardize, out.statistic)
+    sum_z_scores(x.total, w.total, w.squares, x.own, w.own, benchmark, leave_out, out.z_score)
+    tails.side[:], out.category[:] = 1, _COLD
+    if config.is_total and not config.p_from_z:
         with np.errstate(invalid="ignore"):
-            itself = bins.own_weight * bins.own
-            total = bins.total + itself
-            tolerance = bins.high - bins.total + (test.epsilon + test.slack) * np.abs(itself)
-            bins.low[:], bins.high[:] = total - tolerance, total + tolerance
+            itself = w.own * x.own
+            total = x.total + itself
+            tolerance = tails.high - x.total + (config.epsilon + config.slack) * np.abs(itself)
+            tails.low[:], tails.high[:] = total - tolerance, total + tolerance
+
+
+STATISTIC = LocalStatistic(
+    name="getis_ord",
+    title="Getis-Ord Gi*",
+    z_meaning="positive for hot, negative for cold",
+    classes=colours.HOT_AND_COLD,
+    formula=_formula,
+    nulls={
+        "conditional": NullModels(RandomDraws(), Normal()),
+        "total": NullModels(RandomDraws(shape=nulls.TOTAL_SUM), Normal()),
+    },
+    counts_itself=True,
+    upper_class=_HOT,
+    attrs={"star": 1},
+)
+_WITHOUT_STAR = replace(STATISTIC, title="Getis-Ord Gi", counts_itself=False, attrs={"star": 0})
+
+
+def repeated(observed: xr.DataArray, options: Options, cube: xr.DataArray) -> Analysis:
+    star = check_integer("star", recorded(cube, ["star"])["star"], low=0, high=1)
+    return Analysis(STATISTIC if star else _WITHOUT_STAR, observed, options)
 
 
 def getis_ord(
@@ -89,25 +117,17 @@ def getis_ord(
     -------
     The LISA cube: 0 not significant, 1 hot, 2 cold, -1 no data and -2 undefined.
     """
-    options = Options.among(locals())
+    rule, dims = SignificanceRule(alpha, correction, correction_scope), Dims(time_dim, x_dim, y_dim)
+    options = Options(
+        weights, benchmark, alternative, rule, dims, permutations, seed, null, row_standardize, ddof
+    )
     star = check_flag("star", star)
     if null == "total" and not star:
         raise XlisaError(
-            'null="total" draws the own value, which Gi leaves out. Use star=True, or "conditional".'
+            f"{option('null', null)} draws the own value, which Gi leaves out. "
+            f"Use {option('star', True)}, or {option('null', 'conditional')}."
         )
     if options.ddof:
-        warn("ddof=1 does not apply to Getis-Ord, whose moments always have the divisor n. Leave it out.")
+        warn(f"{option('ddof', 1)} does not apply to Getis-Ord, whose divisor is always n. Leave it out.")
         options.ddof = 0
-    title = "Getis-Ord Gi*" if star else "Getis-Ord Gi"
-    statistic = Statistic(
-        "getis_ord",
-        FAMILIES["getis_ord"],
-        title,
-        f"z-score of {title}: positive for hot, negative for cold",
-        _formula,
-        nulls.TOTAL_SUM if null == "total" else nulls.SUM,
-        counts_itself=star,
-        upper_class=_HOT,
-        attrs={"star": int(star)},
-    )
-    return Analysis(panel, options).run(statistic)
+    return Analysis(STATISTIC if star else _WITHOUT_STAR, panel, options).run()

@@ -6,17 +6,20 @@ from collections.abc import Hashable, Mapping
 
 import numpy as np
 import xarray as xr
-from scipy import special
 
 from xlisa.benchmark import Benchmark
 from xlisa.execution.blocks import Block, Window
 from xlisa.execution.choice import runner_for
 from xlisa.execution.neighbours import NeighbourSums, halo_of
+from xlisa.inference.corrections import SignificanceRule
+from xlisa.inference.null_models.chi_square import ChiSquare
+from xlisa.inference.tile import TestConfig, TileArrays
 from xlisa.kernels.inference import EPSILON, sum_z_scores
-from xlisa.local.engine.analysis import Analysis, Statistic
+from xlisa.local.engine.analysis import Analysis
 from xlisa.local.engine.options import Options
-from xlisa.local.engine.passes import Source
-from xlisa.local.engine.tiles import Bins, Test
+from xlisa.local.engine.passes import Variable, Variables
+from xlisa.local.engine.statistic import LocalStatistic, NullModels
+from xlisa.panel.dims import Dims
 from xlisa.panel.layout import Array
 from xlisa.weights.base import Weights
 from xlisa.weights.neighbourhood import Neighbourhood
@@ -48,22 +51,38 @@ def _residuals(values: Array, links: Neighbourhood) -> dict[str, Array]:
     return runner.fill(_residual_block, calls, blocking, {"lag": values.dtype, "squares": np.float64})
 
 
-def _formula(bins: Bins, test: Test) -> None:
-    pool, weight = bins.pool, bins.weight
-    sum_z_scores(
-        bins.total, weight, bins.weight_squares, bins.own, bins.own_weight, pool, False, bins.z_score
-    )
+def _formula(tile: TileArrays, config: TestConfig) -> None:
+    x, benchmark, w, out = tile.lagged[0], tile.benchmarks[0], tile.weights, tile.out
+    sum_z_scores(x.total, w.total, w.squares, x.own, w.own, benchmark, False, out.z_score)
     with np.errstate(invalid="ignore", divide="ignore"):
-        h = bins.total / (weight * pool.mean)
-        variance = (
-            (pool.std / pool.mean) ** 2 * (pool.size * bins.weight_squares / weight**2 - 1) / (pool.size - 1)
-        )
-        # 2 H / Var(H) is chi-square with 2 / Var(H) degrees of freedom.
-        special.gammaincc(1 / variance, h / variance, out=bins.upper)
-        np.subtract(1, bins.upper, out=bins.lower)
-        small = np.flatnonzero(bins.lower < 1e-3)
-        bins.lower[small] = special.gammainc(1 / variance[small], h[small] / variance[small])
-    bins.statistic[:], bins.side[:], bins.category[:] = h, variance > 0, _HOMOGENEOUS
+        out.statistic[:], out.category[:] = x.total / (w.total * benchmark.mean), _HOMOGENEOUS
+
+
+STATISTIC = LocalStatistic(
+    name="losh",
+    title="LOSH",
+    z_meaning="positive where values vary more than usual",
+    classes={"heterogeneous": "#d95f02", "homogeneous": "#5e3c99"},
+    formula=_formula,
+    nulls={"conditional": NullModels(None, ChiSquare())},
+    upper_class=_HETEROGENEOUS,
+)
+
+
+def repeated(observed: xr.DataArray, options: Options, cube: xr.DataArray | None = None) -> Analysis:
+    analysis = Analysis(STATISTIC, observed, options)
+    control = analysis.control(options.benchmark)
+    control_squares = analysis.control(
+        options.benchmark,
+        lambda values, layout: _residuals(values, analysis.neighbourhood(layout))["squares"],
+    )
+    residuals = [_residuals(values, analysis.links) for values in analysis.values]
+    analysis.lags = [found["lag"] for found in residuals]
+    analysis.variables = [
+        Variables([Variable(found["squares"], control_squares)], Variable(values, control))
+        for found, values in zip(residuals, analysis.values, strict=True)
+    ]
+    return analysis
 
 
 def losh(
@@ -89,24 +108,5 @@ def losh(
     -------
     The LISA cube: 0 not significant, 1 heterogeneous, 2 homogeneous, -1 no data and -2 undefined.
     """
-    analysis = Analysis(panel, Options.among(locals()))
-    control = analysis.control(benchmark)
-    control_squares = analysis.control(
-        benchmark, lambda values, layout: _residuals(values, analysis.neighbourhood(layout))["squares"]
-    )
-    residuals = [_residuals(values, analysis.links) for values in analysis.values]
-    sources = [
-        [Source(found["squares"], control_squares), Source(values, control)]
-        for found, values in zip(residuals, analysis.values, strict=True)
-    ]
-    z_title = "z-score of LOSH: positive where values vary more than usual"
-    statistic = Statistic(
-        "losh",
-        ("heterogeneous", "homogeneous"),
-        "LOSH",
-        z_title,
-        _formula,
-        upper_class=_HETEROGENEOUS,
-        writes_tails=True,
-    )
-    return analysis.run(statistic, sources, lags=[found["lag"] for found in residuals])
+    rule, dims = SignificanceRule(alpha, correction, correction_scope), Dims(time_dim, x_dim, y_dim)
+    return repeated(panel, Options(weights, benchmark, alternative, rule, dims)).run()

@@ -8,24 +8,28 @@ import numpy as np
 import xarray as xr
 
 from xlisa.benchmark import Benchmark
-from xlisa.cube.classes import FAMILIES
-from xlisa.errors import XlisaError
+from xlisa.cube import colours
+from xlisa.inference.corrections import SignificanceRule
+from xlisa.inference.null_models.draws import RandomDraws
+from xlisa.inference.null_models.normal import Normal
+from xlisa.inference.tile import TestConfig, TileArrays
 from xlisa.kernels import nulls
 from xlisa.kernels.inference import EPSILON, sum_z_scores
 from xlisa.kernels.jit import kernel
 from xlisa.kernels.moments import Moments
-from xlisa.local.engine.analysis import Analysis, Statistic
+from xlisa.local.engine.analysis import Analysis
 from xlisa.local.engine.options import Options
-from xlisa.local.engine.tiles import Bins, Test
+from xlisa.local.engine.statistic import LocalStatistic, NullModels
+from xlisa.panel.dims import Dims
 from xlisa.weights.base import Weights
 
 
 @kernel
-def signs(values: np.ndarray, pool: Moments, epsilon: float, side: np.ndarray) -> None:
+def signs(values: np.ndarray, benchmark: Moments, epsilon: float, side: np.ndarray) -> None:
     """1 above the benchmark's mean, -1 below it, and 0 where a value equals it within rounding."""
-    floor = (epsilon / 2 + 2 * EPSILON) * (abs(pool.mean) + pool.std)
+    floor = (epsilon / 2 + 2 * EPSILON) * (abs(benchmark.mean) + benchmark.std)
     for i in range(len(side)):
-        deviation, rounding = values[i] - pool.mean, floor + epsilon / 2 * abs(values[i])
+        deviation, rounding = values[i] - benchmark.mean, floor + epsilon / 2 * abs(values[i])
         side[i] = np.int8(deviation > rounding) - np.int8(deviation < -rounding)
 
 
@@ -36,7 +40,7 @@ def _moran(
     weight: np.ndarray,
     side: np.ndarray,
     focal_mean: float,
-    pool: Moments,
+    benchmark: Moments,
     scales: tuple[float, float],
     epsilon: float,
     row_standardize: bool,
@@ -44,7 +48,7 @@ def _moran(
     z: np.ndarray,
     category: np.ndarray,
 ) -> None:
-    mean, rounding = pool.mean, (epsilon + 4 * EPSILON) * (abs(pool.mean) + pool.std)
+    mean, rounding = benchmark.mean, (epsilon + 4 * EPSILON) * (abs(benchmark.mean) + benchmark.std)
     for i in range(len(side)):
         lag = (total[i] - weight[i] * mean) * scales[1] / (weight[i] if row_standardize else 1.0)
         statistic[i] = (focal[i] - focal_mean) * scales[0] * lag if side[i] else 0.0
@@ -56,56 +60,40 @@ def _moran(
         category[i] = quadrant if side[i] else 0
 
 
-def _bound_products(bins: Bins, epsilon: float) -> None:
+def _bound_products(tile: TileArrays, epsilon: float) -> None:
     """Under the total null the draws are whole products, so the bounds must be too."""
-    pool = bins.pool
-    rounding = (epsilon + 4 * EPSILON) * (abs(pool.mean) + pool.std)
+    x, benchmark, weight, tails = tile.lagged[0], tile.benchmarks[0], tile.weights.total, tile.tails
+    rounding = (epsilon + 4 * EPSILON) * (abs(benchmark.mean) + benchmark.std)
     with np.errstate(invalid="ignore"):
-        deviation, lag = bins.own - pool.mean, bins.total - bins.weight * pool.mean
-        tolerance = np.abs(deviation) * (bins.high - bins.total + bins.weight * rounding)
-        tolerance += np.abs(lag) * (rounding + epsilon * np.abs(bins.own))
-        bins.low[:], bins.high[:] = deviation * lag - tolerance, deviation * lag + tolerance
-    np.abs(bins.side, out=bins.side)
+        deviation, lag = x.own - benchmark.mean, x.total - weight * benchmark.mean
+        tolerance = np.abs(deviation) * (tails.high - x.total + weight * rounding)
+        tolerance += np.abs(lag) * (rounding + epsilon * np.abs(x.own))
+        tails.low[:], tails.high[:] = deviation * lag - tolerance, deviation * lag + tolerance
+    np.abs(tails.side, out=tails.side)
 
 
-def _formula(bins: Bins, test: Test) -> None:
-    signs(bins.focal, bins.focal_pool, test.epsilon, bins.side)
-    sums = (bins.total, bins.weight, bins.weight_squares, bins.own, bins.own_weight)
-    sum_z_scores(*sums, bins.pool, bins.inside, bins.z_score)
-    _moran(
-        bins.focal,
-        bins.total,
-        bins.weight,
-        bins.side,
-        bins.focal_pool.mean,
-        bins.pool,
-        (1 / test.std(bins.focal_pool), 1 / test.std(bins.pool)),
-        test.epsilon,
-        test.row_standardize,
-        bins.statistic,
-        bins.z_score,
-        bins.category,
-    )
-    if test.is_total:
-        _bound_products(bins, test.epsilon)
+def _formula(tile: TileArrays, config: TestConfig) -> None:
+    x, benchmark, w, out, side = tile.lagged[0], tile.benchmarks[0], tile.weights, tile.out, tile.tails.side
+    signs(tile.focal, tile.focal_benchmark, config.epsilon, side)
+    sum_z_scores(x.total, w.total, w.squares, x.own, w.own, benchmark, tile.inside, out.z_score)
+    scales = (1 / config.std(tile.focal_benchmark), 1 / config.std(benchmark))
+    options = (tile.focal_benchmark.mean, benchmark, scales, config.epsilon, config.row_standardize)
+    _moran(tile.focal, x.total, w.total, side, *options, out.statistic, out.z_score, out.category)
+    if config.is_total:
+        _bound_products(tile, config.epsilon)
 
 
-def is_total(options: Options) -> bool:
-    """Whether the total null was asked for, of a statistic whose z belongs to the conditional one."""
-    if options.null == "total" and not options.permutations:
-        raise XlisaError(
-            'null="total" needs permutations, since the normal approximation rests on the moments of the '
-            'conditional null. Give permutations, or use null="conditional".'
-        )
-    return options.null == "total"
-
-
-def moran_statistic(
-    options: Options, name: str = "moran", title: str = "local Moran's I", **attrs: int
-) -> Statistic:
-    null = nulls.TOTAL_PRODUCT if is_total(options) else nulls.SUM
-    z_title = f"z-score of {title}: strength of association, positive for high and low clusters alike"
-    return Statistic(name, FAMILIES["moran"], title, z_title, _formula, null, attrs=attrs)
+STATISTIC = LocalStatistic(
+    name="moran",
+    title="local Moran's I",
+    z_meaning="strength of association, positive for high and low clusters alike",
+    classes=colours.QUADRANTS,
+    formula=_formula,
+    nulls={
+        "conditional": NullModels(RandomDraws(), Normal()),
+        "total": NullModels(RandomDraws(shape=nulls.TOTAL_PRODUCT), None),
+    },
+)
 
 
 def moran(
@@ -168,5 +156,8 @@ def moran(
     >>> round(float(xlisa.moran(panel, weights="rook", seed=0).statistic[0, 0]), 6)
     1.2
     """
-    options = Options.among(locals())
-    return Analysis(panel, options).run(moran_statistic(options))
+    rule, dims = SignificanceRule(alpha, correction, correction_scope), Dims(time_dim, x_dim, y_dim)
+    options = Options(
+        weights, benchmark, alternative, rule, dims, permutations, seed, null, row_standardize, ddof
+    )
+    return Analysis(STATISTIC, panel, options).run()

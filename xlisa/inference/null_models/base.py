@@ -1,0 +1,83 @@
+"""What the rest of the package may ask of a way to a p-value."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, TypeAlias
+
+import numpy as np
+
+from xlisa.execution.blocks import Block
+from xlisa.inference.benchmark_stats import Sampling
+from xlisa.inference.tile import BlockVariable, TestConfig, TileArrays
+from xlisa.weights.neighbourhood import Neighbourhood
+
+MOST_PERMUTATIONS, MOST_DRAWS = 9_999_999, 10**8
+_SMALL_CLUSTER = 9
+
+StepLayers: TypeAlias = Mapping[str, np.ndarray]
+TailWriter: TypeAlias = Callable[[TileArrays], None]
+
+
+@dataclass(frozen=True)
+class BlockInput:
+    """A block with its variables: the lagged ones, and last the focal one if that is another."""
+
+    block: Block
+    column: int  # the block's place among those across the grid
+    variables: Sequence[BlockVariable]
+    links: Neighbourhood
+    config: TestConfig
+
+
+@dataclass(frozen=True)
+class NullModel:
+    """The defaults: a continuous p with no floor, as for a cube whose test is not known."""
+
+    permutations: int = 0
+
+    is_discrete: ClassVar[bool] = False  # whether p takes few values
+    is_approximate: ClassVar[bool] = False  # whether p rests on a mean and a variance alone
+    p_from_z: ClassVar[bool] = False
+    uses_patterns: ClassVar[bool] = False
+
+    def smallest_p(self, alternative: object) -> float:
+        return 0.0
+
+    def described(self, attrs: Mapping[Any, Any]) -> str:
+        """Where p comes from, for a sentence about the cube with these attributes."""
+        return "an exact distribution"
+
+    def sampling(self, links: Neighbourhood, size: int, seed: int) -> Sampling:
+        """What to draw from benchmarks of at most `size` bins."""
+        return Sampling()
+
+    def prepare(self, tile: TileArrays, config: TestConfig) -> None:
+        """Write what a formula may go on to change."""
+
+    def start(self, block: BlockInput) -> TailWriter:
+        """A function that writes the tails of the block's tiles, out of `permutations` + 1."""
+        raise NotImplementedError
+
+    def notices(self, steps: StepLayers, attrs: Mapping[Any, Any]) -> Iterator[str]:
+        """Warnings about the test, from a cube's computed per-step layers."""
+        yield from ()
+
+
+def tail_count(alternative: object) -> int:
+    return 2 if alternative == "two-sided" else 1
+
+
+def needed_p(steps: StepLayers, attrs: Mapping[Any, Any]) -> np.ndarray:
+    """The p at which a small cluster is found."""
+    if attrs.get("correction") == "fdr" and "n_tests" in steps:
+        return attrs["alpha"] * _SMALL_CLUSTER / np.maximum(steps["n_tests"], 1)
+    return steps["critical_p"]
+
+
+def permutations_for(p: float, attrs: Mapping[Any, Any]) -> tuple[int, int]:
+    """The permutations that reach p, and the most that the cube's weights allow."""
+    most = min(MOST_PERMUTATIONS, MOST_DRAWS // (int(attrs.get("most_neighbours", 0)) + 1))
+    return math.ceil(tail_count(attrs.get("alternative")) / p * (1 - 1e-7)) - 1, most

@@ -1,0 +1,53 @@
+"""p of a weighted mean of squared residuals, from the chi-square that has its mean and variance."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from xlisa.inference.null_models.base import BlockInput, NullModel, StepLayers, TailWriter
+from xlisa.inference.tile import TileArrays
+
+_SKEWED = 2.0
+_FAR_TAIL = 0.005  # Below this, p is too small even on normal values.
+
+
+def _write_tails(tile: TileArrays) -> None:
+    benchmark, weights, tails = tile.benchmarks[0], tile.weights, tile.tails
+    with np.errstate(invalid="ignore", divide="ignore"):
+        spread = benchmark.size * weights.squares / weights.total**2 - 1
+        variance = (benchmark.std / benchmark.mean) ** 2 * spread / (benchmark.size - 1)
+        # For a mean H of 1, 2 H / Var(H) is chi-square with 2 / Var(H) degrees of freedom.
+        half = tile.lagged[0].total / (weights.total * benchmark.mean) / variance
+        special.gammaincc(1 / variance, half, out=tails.upper)
+        np.subtract(1, tails.upper, out=tails.lower)
+        small = np.flatnonzero(tails.lower < 1e-3)
+        tails.lower[small] = special.gammainc(1 / variance[small], half[small])
+    tails.side[:] = variance > 0
+
+
+class ChiSquare(NullModel):
+    is_approximate = True
+
+    def described(self, attrs: Mapping[Any, Any]) -> str:
+        return "the chi-square approximation"
+
+    def start(self, block: BlockInput) -> TailWriter:
+        return _write_tails
+
+    def notices(self, steps: StepLayers, attrs: Mapping[Any, Any]) -> Iterator[str]:
+        if not {"null_skewness", "critical_p"} <= steps.keys():
+            return
+        if np.any(np.abs(steps["null_skewness"]) > _SKEWED):
+            yield (
+                "The squared residuals are heavy-tailed, as on sparse or skewed values, and the "
+                "chi-square p-value then misleads. Transform the values, or use larger neighbourhoods."
+            )
+        elif np.any((steps["critical_p"] > 0) & (steps["critical_p"] < _FAR_TAIL)):
+            yield (
+                f"The chi-square approximation misleads at a critical p under {_FAR_TAIL}, where its "
+                "p-values are too small. Take the classes as a description."
+            )

@@ -1,0 +1,143 @@
+"""p from random permutations. All bins of one weight pattern share one table of draws."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from xlisa.errors import XlisaError, option
+from xlisa.execution.blocks import Block
+from xlisa.inference.benchmark_stats import Sampling, Span, fetch
+from xlisa.inference.null_models import base
+from xlisa.inference.null_models.base import BlockInput, NullModel, StepLayers, TailWriter
+from xlisa.inference.tile import BlockVariable, TestConfig, TileArrays
+from xlisa.kernels import counting, inference, nulls
+from xlisa.kernels.draws import locate
+from xlisa.weights.neighbourhood import Neighbourhood
+
+
+@dataclass(frozen=True)
+class RandomDraws(NullModel):
+    shape: int = nulls.SUM
+
+    is_discrete = uses_patterns = True
+
+    def smallest_p(self, alternative: object) -> float:
+        return base.tail_count(alternative) / (self.permutations + 1)
+
+    def described(self, attrs: Mapping[Any, Any]) -> str:
+        return f"{self.permutations:,} permutations under the {attrs['null']} null (seed {attrs['seed']})"
+
+    def sampling(self, links: Neighbourhood, size: int, seed: int) -> Sampling:
+        columns = min(links.most + 1, size)
+        if self.permutations * columns > base.MOST_DRAWS:
+            raise XlisaError(
+                f"{self.permutations:,} permutations of {links.most:,} neighbours are over the limit of "
+                f"{base.MOST_DRAWS:,} draws. Use {option('permutations', base.MOST_DRAWS // columns)} or "
+                "fewer, or a smaller radius."
+            )
+        return Sampling(self.permutations, columns, seed)
+
+    def prepare(self, tile: TileArrays, config: TestConfig) -> None:
+        x, tails = tile.lagged[0], tile.tails
+        sums = (x.total, x.magnitude, tile.weights.total, x.own)
+        inference.sum_bounds(*sums, tile.benchmarks[0], config.epsilon, config.slack, tails.low, tails.high)
+
+    def start(self, block: BlockInput) -> TailWriter:
+        return _Counter(block, self.shape).count
+
+    def notices(self, steps: StepLayers, attrs: Mapping[Any, Any]) -> Iterator[str]:
+        if "alpha" not in attrs or "n_tests" not in steps or "critical_p" not in steps:
+            return
+        floor, needed = self.smallest_p(attrs.get("alternative")), base.needed_p(steps, attrs)
+        # Under FDR, any finding at all raises the threshold above the floor.
+        blocked = (floor > needed * (1 + 1e-6)) & (steps["critical_p"] < floor * (1 - 1e-6))
+        if np.any(blocked):
+            enough, most = base.permutations_for(float(np.min(np.where(blocked, needed, 1))), attrs)
+            remedy = f"Use {option('permutations', enough)} or more"
+            if enough > most:
+                remedy = (
+                    f"That would take {enough:,} permutations, which is over the limit. Test fewer bins at a "
+                    f"time, or on values that are close to normal use {option('permutations', 0)} under the "
+                    "conditional null"
+                )
+            yield (
+                f"With {self.permutations:,} permutations the smallest p is {floor:.2g}, so the "
+                f"{attrs['correction']} correction over {int(np.max(steps['n_tests'])):,} tests cannot find "
+                f"a small cluster. {remedy}."
+            )
+
+
+class DrawnValues:
+    """One variable's draws from the benchmark of the tile at hand, as prefix sums in `null`."""
+
+    def __init__(self, block: BlockInput, variable: BlockVariable, shape: int) -> None:
+        self._sampling, self._variable, self._column = block.config.sampling, variable, block.column
+        self.null = nulls.new_null(shape, self._sampling.permutations, self._sampling.columns)
+        self._entry, self._place = np.empty(
+            (2, self._sampling.permutations * self._sampling.columns), np.int64
+        )
+        self._span: Span | None = None
+        self._step = -1
+
+    def load(self, span: Span) -> bool:
+        """Says whether the benchmark is another than before."""
+        if span == self._span:
+            return False
+        moments, values = self._variable.stats[span]
+        size = int(moments.size)
+        self._span, self.draws = span, self._sampling.draws(size)
+        rank, row, column = self.draws
+        values = (self._from_window(span, size) if values is None else values).astype(np.float64)
+        self.null = self.null._replace(mean=moments.mean)
+        rank = rank if self._sampling.takes_all(size) else rank[:0]
+        nulls.load(self.null, values, rank, row, column, min(self._sampling.columns, size))
+        return True
+
+    def own_draws(self, tile: TileArrays) -> tuple[np.ndarray, np.ndarray]:
+        """The entries of `draws` that drew one of the tile's own bins, and those bins."""
+        valid = self._variable.valid
+        before = valid.bins_in(tile.span[0], tile.step)
+        # `first` is the rank in the benchmark at which each row starts. A whole step is one row.
+        if valid.rows.shape[1:] == (tile.rows.stop - tile.rows.start, 1):
+            first = np.array([before])
+        else:
+            if tile.step != self._step:
+                self._step, self._ranks = tile.step, valid.first_ranks(tile.step, self._column) + before
+            first = self._ranks[tile.rows]
+        own = tile.lagged[0].own.reshape(len(first), -1)
+        found = locate(own, first, self.draws.rank, self._entry, self._place)
+        return self._entry[:found], self._place[:found]
+
+    def _from_window(self, span: Span, size: int) -> np.ndarray:
+        """What `BenchmarkStats` would hold as its `values`."""
+        window, valid, _ = self._variable
+        values = window.values[span[0] - window.origin[0] : span[1] - window.origin[0]]
+        if self._sampling.takes_all(size):
+            return values.ravel() if values.size == size else values[np.isfinite(values)]
+        if values.size == size and values.flags.c_contiguous:
+            return values.take(self.draws.rank)
+        block = Block(slice(*span), *(slice(0, length) for length in values.shape[1:]))
+        return fetch(window, block, 0, valid, span, self._sampling)[1]
+
+
+class _Counter:
+    """Counts draws for one block, keeping the tables for as long as the benchmark stays the same."""
+
+    def __init__(self, block: BlockInput, shape: int) -> None:
+        self._drawn, columns = DrawnValues(block, block.variables[0], shape), block.config.sampling.columns
+        patterns = max(columns, 64) if block.links.equal_weight is None else columns
+        self._tables = counting.new_tables(self._drawn.null, patterns)
+
+    def count(self, tile: TileArrays) -> None:
+        drawn, (status, _, *bounds_and_tails) = self._drawn, tile.tails
+        if drawn.load(tile.span):
+            self._tables.state.fill(0)
+        arrays = (np.empty(len(status), np.int32), tile.lagged[0].own, *bounds_and_tails)
+        counting.count(drawn.null, self._tables, tile.patterns, tile.weights.pattern, status, *arrays)
+        if tile.inside and drawn.null.shape < nulls.TOTAL_SUM:
+            row, column = drawn.draws.row, drawn.draws.column
+            nulls.replace_own_draws(drawn.null, tile.patterns, row, column, *drawn.own_draws(tile), *arrays)
