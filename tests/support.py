@@ -4,7 +4,9 @@ import warnings
 
 import dask
 import numpy as np
+import rasterio
 import xarray as xr
+from rasterio.transform import from_origin
 
 import xlisa
 
@@ -21,6 +23,22 @@ def grid(values, times=None):
 
 def noise(*shape, seed=0):
     return grid(np.random.default_rng(seed).normal(size=shape))
+
+
+def tif(path, values, names=(), west=0.0, crs=32633, **profile):
+    """Write (band, y, x) values, or a small map of one number, with rasterio."""
+    values = np.asarray(values)
+    values = np.full((1, 3, 4), values, "f4") if values.ndim == 0 else values
+    count, height, width = values.shape
+    path.parent.mkdir(exist_ok=True)
+    transform = from_origin(west, 100, 10, 10)
+    with rasterio.open(
+        path, "w", "GTiff", width, height, count, f"EPSG:{crs}", transform, values.dtype, **profile
+    ) as file:
+        file.write(values)
+        for band, name in enumerate(names, 1):
+            file.set_band_description(band, name)
+    return path
 
 
 def no_compute():

@@ -97,6 +97,7 @@ def test_the_accessor_shows_each_functions_signature():
         )
 
 
+@pytest.mark.slow
 # Jupyter's client leaves its sockets and event loop to the garbage collector.
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")
 @pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)

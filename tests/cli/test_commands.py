@@ -272,6 +272,7 @@ def start(*arguments):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("how", "flags"),
     [(signal.SIGKILL, []), (signal.SIGINT, []), (signal.SIGINT, ["--workers", "2", "--memory-limit", "2GB"])],

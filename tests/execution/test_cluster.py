@@ -13,10 +13,7 @@ import xlisa
 from tests import services
 from tests.support import assert_same_layers, grid, small_blocks
 
-# The servers' own sockets and event loops are closed by the garbage collector.
-pytestmark = pytest.mark.filterwarnings(
-    "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
-)
+pytestmark = [pytest.mark.slow, services.LEFT_OPEN]
 
 MORAN = {"benchmark": "pooled", "correction": "fdr", "permutations": 999, "seed": 0}
 

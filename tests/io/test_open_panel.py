@@ -10,27 +10,11 @@ import rasterio
 import rioxarray
 import xarray as xr
 import zarr
-from rasterio.transform import from_origin
 
 from tests.services import s3_server
-from tests.support import grid, no_compute, noise
+from tests.support import grid, no_compute, noise, tif
 from xlisa import XlisaError, from_table, open_panel
 from xlisa.io.rasters.chunks import auto_chunks
-
-
-def tif(path, values, names=(), west=0.0, crs=32633, **profile):
-    values = np.asarray(values)
-    values = np.full((1, 3, 4), values, "f4") if values.ndim == 0 else values
-    count, height, width = values.shape
-    path.parent.mkdir(exist_ok=True)
-    transform = from_origin(west, 100, 10, 10)
-    with rasterio.open(
-        path, "w", "GTiff", width, height, count, f"EPSG:{crs}", transform, values.dtype, **profile
-    ) as file:
-        file.write(values)
-        for band, name in enumerate(names, 1):
-            file.set_band_description(band, name)
-    return path
 
 
 @pytest.mark.parametrize(
@@ -142,6 +126,7 @@ def test_netcdf_files_join_on_their_own_calendar(tmp_path):
         open_panel(tmp_path)
 
 
+@pytest.mark.slow
 def test_s3(tmp_path):
     with s3_server() as options:
         fs = fsspec.filesystem("s3", skip_instance_cache=True, **options)

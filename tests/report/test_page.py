@@ -88,6 +88,7 @@ def pixels(page, name):
     return np.reshape(page.eval_on_selector(f"[data-map={name}] canvas", script), (12, 16, 4))
 
 
+@pytest.mark.slow
 def test_the_slider_draws_each_steps_classes(visit, report, panel):
     page = visit(report)
     for step in (2, 7):
@@ -100,6 +101,7 @@ def test_the_slider_draws_each_steps_classes(visit, report, panel):
             np.testing.assert_array_equal((pixels(page, name) == (202, 0, 32, 255)).all(axis=2), high)
 
 
+@pytest.mark.slow
 def test_a_click_shows_that_places_true_numbers_and_says_why(visit, report, panel):
     page = visit(report)
     click(page, "anchored", 11.5 / 16, 3.5 / 12)
@@ -123,6 +125,7 @@ def test_a_click_shows_that_places_true_numbers_and_says_why(visit, report, pane
     assert all(fact in page.inner_text("#methods") for fact in ("seed 7", "0.04", "9,999", "queen()"))
 
 
+@pytest.mark.slow
 def test_it_works_from_the_keyboard(visit, report):
     page = visit(report)
     for key in ("Tab", "ArrowLeft", "Tab", *["ArrowUp"] * 12, *["ArrowLeft"] * 16, "ArrowRight", "ArrowDown"):
@@ -130,6 +133,7 @@ def test_it_works_from_the_keyboard(visit, report):
     assert (page.inner_text("#when"), page.inner_text("#name")) == ("2008", "Place: x 1, y 11")
 
 
+@pytest.mark.slow
 def test_it_fits_a_phone(visit, report):
     page = visit(report, width=360)
     page.click("summary")
@@ -138,6 +142,7 @@ def test_it_fits_a_phone(visit, report):
     assert page.inner_text("#name") == "Place: x 15, y 1"
 
 
+@pytest.mark.slow
 def test_polygons_and_names_that_hold_markup(visit, tmp_path):
     shapes = [shapely.box(x, y, x + 1, y + 1) for y in range(4) for x in range(5)]
     table = pd.DataFrame(np.random.default_rng(0).normal(size=(20, 5)), columns=map(str, range(2000, 2005)))
@@ -154,6 +159,7 @@ def test_polygons_and_names_that_hold_markup(visit, tmp_path):
 
 
 @pytest.mark.parametrize(("steps", "absent"), [(0, 3), (slice(2), 2), (slice(3), 1)])
+@pytest.mark.slow
 def test_a_short_panel_leaves_parts_out_with_a_word(visit, panel, tmp_path, steps, absent):
     with quietly():
         panel[steps].stlisa.write_report(tmp_path / "short.html")
@@ -161,6 +167,7 @@ def test_a_short_panel_leaves_parts_out_with_a_word(visit, panel, tmp_path, step
     assert len(words) == absent and all("or more steps" in each for each in words)
 
 
+@pytest.mark.slow
 def test_a_large_cube_is_analysed_whole_and_thinned_for_display(visit, tmp_path, monkeypatch):
     monkeypatch.setattr("xlisa.report.page._HELD_BINS", 0)
     panel = noise(4, 700, 700)
@@ -202,6 +209,7 @@ def test_a_lazy_panel_gets_the_same_warnings(panel, tmp_path, monkeypatch):
     assert "takes a separate analysis" in found[0][0]
 
 
+@pytest.mark.slow
 def test_a_grid_without_axes_is_turned_by_its_latitudes(visit, report, panel, tmp_path):
     curvilinear = panel.drop_vars(["x", "y"]).assign_coords(lat=(("y", "x"), np.indices((12, 16))[0]))
     with quietly():
@@ -211,6 +219,7 @@ def test_a_grid_without_axes_is_turned_by_its_latitudes(visit, report, panel, tm
     )
 
 
+@pytest.mark.slow
 def test_places_round_the_antimeridian_are_side_by_side(visit, tmp_path):
     shapes = [shapely.box(x, y, x + 1, y + 1) for y in range(3) for x in (178, 179, -180, -179)]
     frame = gpd.GeoDataFrame({"v": np.arange(12.0)}, geometry=shapes, crs=4326)
@@ -221,6 +230,7 @@ def test_places_round_the_antimeridian_are_side_by_side(visit, tmp_path):
         assert page.inner_text("#name") == f"Place: {4 + column}"
 
 
+@pytest.mark.slow
 def test_charts_show_true_times_and_enough_digits(visit, panel, tmp_path):
     with quietly():
         (panel[:4] + 1e9).assign_coords(time=[2000, 2001, 2005, 2010]).stlisa.write_report(
@@ -242,6 +252,7 @@ def test_only_an_earlier_report_is_replaced(panel, report, tmp_path):
         panel.stlisa.write_report(tmp_path / "mine.html", overwrite=True)
 
 
+@pytest.mark.slow
 def test_the_demo_ends_with_the_report(visit, tmp_path, capsys):
     with pytest.raises(SystemExit) as stopped:
         main(["demo", "-o", str(tmp_path)])

@@ -1,6 +1,7 @@
 """The options of input and output."""
 
 import json
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -13,6 +14,11 @@ from xlisa.cli.terminal import say
 from xlisa.errors import XlisaError, require
 
 _TABLES = (".csv", ".tsv", ".txt", ".parquet", ".gpkg", ".shp", ".geojson")
+
+
+def _plain(source: str) -> str:
+    """A source in lower case, without the query that a signed URL has."""
+    return re.sub(r"(https?://[^?#]*).*", r"\1", source.lower()).rstrip("/")
 
 
 def _input(help: str, *names: str) -> Any:
@@ -82,7 +88,7 @@ class Input(Files):
         """The panel. A table uses up `time_dim` as its column, so call `dims` after this."""
         first = self.source[0]
         table = self.table_options() | given(location=self.location, geometry=self.geometry)
-        if table or (self.time_dim and first.lower().removesuffix(".gz").endswith(_TABLES)):
+        if table or (self.time_dim and _plain(first).removesuffix(".gz").endswith(_TABLES)):
             if len(self.source) > 1 or self.times:
                 raise XlisaError(
                     "A table's options go with one table, which holds its own times. Give just that."
@@ -113,8 +119,8 @@ class Input(Files):
                 raise XlisaError(
                     f"{first} is a result for other programs. Save it as .zarr or .nc to go on from it."
                 )
-        is_one = len(self.source) == 1 and self.variable is None and not set("*?[") & set(first)
-        if is_one and first.rstrip("/").lower().endswith((".zarr", ".nc", ".tif", ".tiff")):
+        is_one = len(self.source) == 1 and self.variable is None and not set("*?[") & set(_plain(first))
+        if is_one and _plain(first).endswith((".zarr", ".nc", ".tif", ".tiff")):
             try:
                 result = xlisa.open_cube(first, storage_options=self.storage(first))
             except NotAResultError:

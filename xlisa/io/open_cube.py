@@ -19,8 +19,8 @@ from xlisa.io.store.origins import remember
 def _read(source: Source, chunks: Any) -> xr.Dataset:
     # A store that is absent may be unfinished, which Zarr's reader can tell.
     if not source.is_offered():
-        root = source / "zarr.json"
-        return in_chunks(zarr_format.read(source), chunks, source, root if root.is_offered() else None)
+        watched = root if (root := source / "zarr.json").is_offered() else None
+        return in_chunks(zarr_format.read(source), chunks, source, watched)
     if source.kind == "geotiff":
         return in_chunks(geotiff.read(source), chunks, source)
     if source.kind != "netcdf":

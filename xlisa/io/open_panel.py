@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping
+from itertools import chain
 from typing import Any
 
 import pandas as pd
@@ -13,7 +14,7 @@ from xlisa.errors import XlisaError
 from xlisa.io.from_table import panel_of_places
 from xlisa.io.open_cube import read_result
 from xlisa.io.rasters.chunks import auto_chunks, rechunk
-from xlisa.io.rasters.datasets import open_dataset, read_variable
+from xlisa.io.rasters.datasets import choose_variable, open_groups, read_variable
 from xlisa.io.rasters.geotiff import read_geotiff
 from xlisa.io.rasters.stack import stack
 from xlisa.io.sources import RASTERS, Source, find_sources, reading
@@ -44,6 +45,7 @@ def open_panel(
         a folder of dated grids. Any of them may be an fsspec URL, such as ``s3://bucket/cube.zarr``.
     variable
         The variable, band or column to read, where there are several; or a layer of a saved result.
+        A variable within a group is ``"group/name"``.
     times
         A label for each step, in the order of the bands or of the files (patterns and folders are
         sorted by name): a sequence, or a text file with one on each line. By default times come from
@@ -99,13 +101,14 @@ def _read(source: Source, variable: str | None, steps: int | None) -> xr.DataArr
         if "xlisa_format" in array.attrs:
             return _saved_layer(source, variable)
         return _name_bands(array, source, variable, relabel)
-    dataset = open_dataset(source)
+    _, dataset = root = next(groups := open_groups(source))
     if any(
         "xlisa_format" in attrs for attrs in (dataset.attrs, *(v.attrs for v in dataset.variables.values()))
     ):
         dataset.close()
         return _saved_layer(source, variable)
-    return dated_bands(read_variable(dataset, variable, source, decode_times=not relabel))
+    dataset, name = choose_variable(chain([root], groups), variable, source)
+    return dated_bands(read_variable(dataset, name, source, decode_times=not relabel))
 
 
 def _name_bands(array: xr.DataArray, source: Source, variable: str | None, relabel: bool) -> xr.DataArray:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import atexit
+import threading
 import uuid
 from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass, field
 from functools import cache, cached_property
-from pathlib import PurePosixPath
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 from xlisa.errors import XlisaError
@@ -30,6 +31,7 @@ _SIGNATURES = {
 }
 _COMPRESSED = (".gz", ".bz2", ".xz", ".zip")
 _ZARR_MARKS = ("zarr.json", ".zmetadata", ".zgroup", ".zarray")
+_COPYING = threading.Lock()
 RASTERS = ("geotiff", "netcdf", "zarr")
 
 
@@ -58,7 +60,11 @@ class Source(Location):
 
     @cached_property
     def info(self) -> dict[str, Any]:
-        return dict(self.fs.info(self.path))
+        return super()._described()
+
+    def _described(self) -> dict[str, Any]:
+        # Asking once fixes the version that later reads are held to, and spares the server.
+        return self.info
 
     @property
     def in_parts(self) -> bool:
@@ -71,13 +77,25 @@ class Source(Location):
 
     @cached_property
     def is_opendap(self) -> bool:
+        """Such a server answers the bare URL with an error or a form, and describes the data beside it."""
+        if not self.is_http or self.kind_by_content:
+            return False
         description = self.beside(".dds")
-        return (
-            self.is_http
-            and not self.is_offered()
-            and description.is_offered()
-            and description.read().startswith(b"Dataset")
-        )
+        return description.is_offered() and description.read().startswith(b"Dataset")
+
+    @cached_property
+    def start(self) -> bytes:
+        """The first bytes; none, if this is not a file."""
+        if not self.is_offered():
+            return b""
+        if self.in_parts:
+            return bytes(self.fs.cat_file(self.path, start=0, end=16)) if self.info["size"] else b""
+        with Path(self.local_path()).open("rb") as file:
+            return file.read(16)
+
+    @property
+    def kind_by_content(self) -> str | None:
+        return next((kind for kind, marks in _SIGNATURES.items() if self.start.startswith(marks)), None)
 
     @cached_property
     def kind(self) -> str:
@@ -85,10 +103,17 @@ class Source(Location):
         if kind := _kind_by_name(str(self)):
             return kind
         with reading(self):
-            if self.is_zarr or self.is_opendap:
-                return "zarr" if self.is_zarr else "netcdf"
-            start = self.fs.cat_file(self.path, start=0, end=16)
-        return next((kind for kind, marks in _SIGNATURES.items() if start.startswith(marks)), "text")
+            return self.kind_by_content or (
+                "zarr" if self.is_zarr else "netcdf" if self.is_opendap else "text"
+            )
+
+    @property
+    def sidecars(self) -> dict[str, Source]:
+        """The files that may belong with this one, by the ending that each has in place of its suffix."""
+        if self.suffix == ".shp":
+            return {ending: self.with_suffix(ending) for ending in (".shx", ".dbf", ".prj", ".cpg")}
+        beside = {self.suffix + ending: self.beside(ending) for ending in (".aux.xml", ".msk")}
+        return beside | {".tfw": self.with_suffix(".tfw")}
 
     def check_unchanged(self) -> None:
         """Refuse to read new values under old labels, or through an old index."""
@@ -103,7 +128,10 @@ class Source(Location):
 
     def local_path(self) -> str:
         """A path on this machine, for libraries that need one. A copy lasts until Python exits."""
-        return self.path if self.is_local else _copy_of(self)
+        if self.is_local:
+            return self.path
+        with _COPYING:
+            return _copy_of(self)
 
 
 @cache
@@ -111,10 +139,11 @@ def _copy_of(source: Source) -> str:
     copies = ExitStack()
     atexit.register(copies.close)
     target = copies.enter_context(source.local_copy())
-    if source.suffix == ".shp":
-        for suffix in (".shx", ".dbf", ".prj", ".cpg"):
-            if (part := source.with_suffix(suffix)).is_offered():
-                target.with_suffix(suffix).write_bytes(part.read())
+    source.check_unchanged()
+    if source.suffix in (".shp", *_SUFFIXES["geotiff"]):
+        for ending, part in source.sidecars.items():
+            if part.is_offered():
+                target.with_name(target.stem + ending).write_bytes(part.read())
     return str(target)
 
 

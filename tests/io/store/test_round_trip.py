@@ -247,7 +247,7 @@ def test_a_newer_format_and_a_foreign_file_are_refused(panel, cube, tmp_path):
     messages = {
         "newer.nc": "format 2.*Upgrade",
         "panel.nc": "open_panel",
-        "junk.tif": "failed",
+        "junk.tif": "not recognized as a TIFF",
         "none.zarr": "not exist",
     }
     for name, message in messages.items():

@@ -91,13 +91,13 @@ def _at_once(task: Any) -> Any:
 
 def with_originals(graph: Mapping[Any, Any]) -> dict[Any, Any]:
     """The graph as it would be had nothing been copied, and no task made to wait."""
-    originals = {key: _at_once(task) for key, task in graph.items() if original_key(key) == key}
+    originals = {}
     for key, task in graph.items():
-        if (original := original_key(key)) not in originals:
-            task = _at_once(task)
-            originals[original] = task.substitute(
-                {n: original_key(n) for n in task.dependencies}, key=original
-            )
+        if (original := original_key(key)) == key or original not in originals:
+            task = originals[original] = _at_once(task)
+            if isinstance(task, GraphNode):
+                needs = {need: original_key(need) for need in task.dependencies}
+                originals[original] = task.substitute(needs, key=original)
     return originals
 
 

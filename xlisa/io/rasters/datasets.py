@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import posixpath
+import re
 import warnings
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 
 import numpy as np
@@ -14,18 +16,21 @@ from xlisa.io.rasters.chunks import auto_chunks
 from xlisa.io.sources import Source, reading
 from xlisa.io.store.encoding import PANEL, with_shapes
 from xlisa.io.store.lazy import lazy_variable
-from xlisa.io.store.netcdf import open_netcdf
-from xlisa.io.store.zarr_access import open_zarr
+from xlisa.io.store.netcdf import netcdf_groups
+from xlisa.io.store.zarr_access import zarr_groups
 from xlisa.panel.valid_range import RANGE_KEYS, sample_of
 from xlisa.panel.values import DECODED_KEYS, Decoder
 
 
-def open_dataset(source: Source) -> xr.Dataset:
-    """The file's variables, undecoded, of which only the indexes are read yet."""
-    with reading(source):
-        if source.kind == "zarr":
-            return open_zarr(source)
-        return open_netcdf(source)
+def open_groups(source: Source) -> Iterator[tuple[str, xr.Dataset]]:
+    """The file's groups by path, from the root down, each opened when it is asked for."""
+    groups = (zarr_groups if source.kind == "zarr" else netcdf_groups)(source)
+    while True:
+        with reading(source):
+            group = next(groups, None)
+        if group is None:
+            return
+        yield group
 
 
 def _decoded(raw: xr.Dataset, source: Source, decode_times: bool) -> xr.Dataset:
@@ -42,23 +47,62 @@ def _decoded(raw: xr.Dataset, source: Source, decode_times: bool) -> xr.Dataset:
             ) from error
 
 
-def _choose(dataset: xr.Dataset, variable: Hashable | None, source: Source) -> Hashable:
+def _numbers(raw: xr.Dataset, source: Source) -> dict[str, int]:
+    """The variables that could be a panel, each with its number of dimensions."""
+    dataset = _decoded(raw, source, decode_times=False)
     helpers = {v.attrs.get(key) for v in dataset.variables.values() for key in ("bounds", "climatology")}
-    names = [
-        name
+    return {
+        str(name): values.ndim
         for name, values in dataset.data_vars.items()
         if values.ndim and values.dtype.kind in "biuf" and name not in helpers
-        if not str(name).endswith(("_bnds", "_bounds"))
-    ]
-    if variable is not None:
-        if variable not in names:
-            raise XlisaError(f"variable={variable!r} is not among the numbers in {source}: {names}.")
-        return variable
-    names = [name for name in names if dataset[name].ndim > 1] or names
+        if not str(name).endswith(("_bnds", "_bounds")) and not _is_times(values)
+    }
+
+
+def _is_times(values: xr.DataArray) -> bool:
+    return bool(re.search(r" since \d", str(values.attrs.get("units"))))
+
+
+def _with_inherited(groups: Mapping[str, xr.Dataset], path: str, name: str) -> xr.Dataset:
+    """A group, with the coordinates and the CRS that its variable `name` has in the groups above it."""
+    group = groups[path].copy()
+    variable = group.variables[name]
+    named = [str(variable.attrs.get(key, "")).replace(":", " ") for key in ("coordinates", "grid_mapping")]
+    while path:
+        path = posixpath.dirname(path)
+        for wanted in (*variable.dims, *" ".join(named).split()):
+            found = groups[path].variables.get(wanted)
+            if found is not None and wanted not in group and found.sizes.items() <= variable.sizes.items():
+                group[wanted] = found
+    return group
+
+
+def choose_variable(
+    groups: Iterable[tuple[str, xr.Dataset]], variable: str | None, source: Source
+) -> tuple[xr.Dataset, str]:
+    """The group that holds the panel, and its name there. Where the root has it, no other is opened."""
+    opened: dict[str, xr.Dataset] = {}
+    numbers: dict[str, int] = {}
+    fitting: list[str] = []
+    for path, group in groups:
+        opened[path] = group
+        numbers |= {posixpath.join(path, name): ndim for name, ndim in _numbers(group, source).items()}
+        if variable is None:
+            fitting = [name for name, ndim in numbers.items() if ndim > 1]
+        elif variable.lstrip("/") in numbers:
+            fitting = [variable.lstrip("/")]
+        else:
+            fitting = [name for name in numbers if name.endswith(f"/{variable}")]
+        if not path and len(fitting) == 1:
+            break
+    if variable is not None and not fitting:
+        raise XlisaError(f"variable={variable!r} is not among the numbers in {source}: {list(numbers)}.")
+    names = fitting or list(numbers)
     if len(names) != 1:
         remedy = f"Choose one of {names} with variable=." if names else "Check that it is the right file."
         raise XlisaError(f"{source} holds {len(names)} variables that could be the panel. {remedy}")
-    return names[0]
+    path, name = posixpath.split(names[0])
+    return _with_inherited(opened, path, name), name
 
 
 def _converter(
@@ -91,12 +135,9 @@ def _converter(
     )
 
 
-def read_variable(
-    raw: xr.Dataset, variable: Hashable | None, source: Source, *, decode_times: bool
-) -> xr.DataArray:
+def read_variable(raw: xr.Dataset, name: str, source: Source, *, decode_times: bool) -> xr.DataArray:
     """One variable, masked and unpacked, with its CRS and with its coordinates in memory."""
     dataset = _decoded(raw, source, decode_times)
-    name = _choose(dataset, variable, source)
     array = dataset[name].copy(deep=False)
     if array.size == 0:
         raise XlisaError(f"{name!r} in {source} is empty: its sizes are {dict(array.sizes)}.")

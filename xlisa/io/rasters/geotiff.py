@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Hashable
 from functools import partial
 from typing import Any
@@ -46,7 +47,7 @@ def _has_alpha(tiff: Tiff, file: Any, steps: int | None) -> bool:
     name = (file.descriptions[-1] or "alpha").lower()
     if file.count == 1 or file.colorinterp[-1] != ColorInterp.alpha:
         return False
-    if steps == file.count or not ("alpha" in name or "mask" in name):
+    if steps == file.count or not re.fullmatch(r"\D*(alpha|mask|transparen)\D*", name):
         return False
     if steps is None and file.count == 4 and file.dtypes[0] == "uint8" and not file.descriptions[-1]:
         alpha = read_window(tiff, (slice(3, 4), *sample_of(file.shape)))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import posixpath
 from collections.abc import Hashable, Sequence
+from urllib.parse import unquote
 
 import numpy as np
 import pandas as pd
@@ -83,7 +84,7 @@ def _check_alike(arrays: Sequence[xr.DataArray], sources: Sequence[Source]) -> N
 
 
 def _times_from_paths(sources: Sequence[Source]) -> pd.Index:
-    paths = [posixpath.splitext(str(source))[0] for source in sources]
+    paths = [posixpath.splitext(unquote(str(s)) if s.is_http else str(s))[0] for s in sources]
     shared = posixpath.commonprefix(paths).rfind("/") + 1
     found = None
     for names in ([posixpath.basename(path) for path in paths], [path[shared:] for path in paths]):

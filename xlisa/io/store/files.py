@@ -56,7 +56,9 @@ def attributes_of(path: Path) -> dict[Any, Any] | None:
     """The attributes of a data file; None if it holds no data of its format, and so is nobody's input."""
     try:
         if path.suffix.lower() == ".nc":
-            with open_netcdf(Source.of(path)) as dataset:
+            if (source := Source.of(path)).start.startswith(b"CDF"):
+                return {}  # No result is in a classic format, and one that is cut short still holds data.
+            with open_netcdf(source) as dataset:
                 return dataset.attrs | (dataset["lisa"].attrs if "lisa" in dataset else {})
         if path.suffix.lower() == ".gpkg":
             import pyogrio
@@ -107,8 +109,8 @@ def _write_draft(dataset: xr.Dataset, draft: Path, claim: Claim) -> xr.Dataset:
     import dask
 
     # Workers cannot share one of these files, and a band at a time would repeat each pass.
+    zarr_format.write(dataset, claim, Location.of(f"{draft}.zarr"), overwrite=False, resume=False)
     scratch = Source.of(f"{draft}.zarr")
-    zarr_format.write(dataset, claim, scratch, overwrite=False, resume=False)
     stored = in_chunks(zarr_format.read(scratch), "auto", scratch)
     dataset = dataset.copy()
     for name, variable in dataset.variables.items():

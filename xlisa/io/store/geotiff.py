@@ -118,7 +118,9 @@ def _record(variable: xr.Variable, with_values: bool) -> dict[str, Any]:
 def _write_legend(path: Path, names: dict[int, str], bands: int) -> None:
     """Colour and attribute tables, in GDAL's sidecar: TIFF has no palette for signed or many bands."""
     colours = {code: [int(c[i : i + 2], 16) for i in (1, 3, 5)] for code, c in colours_of(names).items()}
-    root = ElementTree.Element("PAMDataset")
+    # GDAL has put the CRS there, if it is one that TIFF cannot hold.
+    sidecar = Path(f"{path}{SIDECAR}")
+    root = ElementTree.parse(sidecar).getroot() if sidecar.exists() else ElementTree.Element("PAMDataset")
     for number in range(1, bands + 1):
         band = ElementTree.SubElement(root, "PAMRasterBand", band=str(number))
         if number == 1:
@@ -138,7 +140,7 @@ def _write_legend(path: Path, names: dict[int, str], bands: int) -> None:
             row = ElementTree.SubElement(legend, "Row", index=str(index))
             for cell in (code, names[code], *colours[code]):
                 ElementTree.SubElement(row, "F").text = str(cell)
-    ElementTree.ElementTree(root).write(f"{path}{SIDECAR}")
+    ElementTree.ElementTree(root).write(sidecar)
 
 
 def _checksum(values: np.ndarray) -> int:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import weakref
 from collections.abc import Awaitable, Callable
 from typing import Any, TypeVar
 from urllib.parse import quote
@@ -34,11 +35,18 @@ class HttpFiles(HTTPFileSystem):
 
     def __init__(self, query: str = "", **options: Any) -> None:
         super().__init__(**options)
-        self._query = quote(query, safe="%&=+/:,;?@!$'()*[]")
+        self.query = quote(query, safe="%&=+/:,;?@!$'()*[]")
 
     def encode_url(self, url: str) -> yarl.URL:
         plain = super().encode_url(url)
-        return yarl.URL(f"{plain}?{self._query}", encoded=True) if self._query else plain
+        return yarl.URL(f"{plain}?{self.query}", encoded=True) if self.query else plain
+
+    async def set_session(self) -> Any:
+        # fsspec leaves the session of an asynchronous file system, as Zarr needs it, for its owner to close.
+        is_new, session = self._session is None, await super().set_session()
+        if is_new and self.asynchronous:
+            weakref.finalize(self, self.close_session, None, session)
+        return session
 
     async def _info(self, url: str, **options: Any) -> dict[str, Any]:
         # A URL that is signed for GET refuses HEAD, and a plain GET would send the whole file.
@@ -61,9 +69,14 @@ class HttpFiles(HTTPFileSystem):
                     "size": int(total) if partial else answer.content_length,
                     "partial": partial,
                     "mtime": answer.headers.get("Last-Modified"),
+                    "ETag": answer.headers.get("ETag"),
                 }
 
         return await _retried(ask)
+
+    async def _get_file(self, url: str, path: str, **options: Any) -> None:
+        download = super()._get_file
+        await _retried(lambda: download(url, path, **options))
 
     async def _cat_file(
         self, url: str, start: int | None = None, end: int | None = None, **options: Any

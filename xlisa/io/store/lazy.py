@@ -40,17 +40,22 @@ class _Windows:
         if any(part.stop == 0 for part in box):
             return np.empty([part.stop - part.start for part in box], self.dtype)[tuple(within)]
         with reading(self.source):
-            if self.watched is not None:
-                self.watched.check_unchanged()
-            return self.read(tuple(box))[tuple(within)]
+            self.check_unchanged()
+            values = self.read(tuple(box))
+            self.check_unchanged()
+        return values.astype(self.dtype, copy=False).view(self.dtype)[tuple(within)]
+
+    def check_unchanged(self) -> None:
+        if self.watched is not None:
+            self.watched.check_unchanged()
 
 
 def lazily(
     read: _Read, shape: tuple[int, ...], dtype: np.dtype, chunks: Any, source: Source, watched: Source | None
 ) -> da.Array:
-    """The array whose boxes `read` gives. Reading stops if the file `watched` changes."""
-    if watched is not None:
-        watched.check_unchanged()
+    """The array whose boxes `read` gives. Reading stops if `watched` is not as its `info` has it."""
+    # netCDF4 warns of a type that spells out its byte order, as Zarr's do.
+    dtype = dtype.newbyteorder("=")
     return da.from_array(
         _Windows(read, shape, dtype, source, watched),
         chunks=chunks,

@@ -98,9 +98,12 @@ class Location:
     # fsspec's own `exists`, `isfile` and `isdir` answer False where a request fails, which would take a
     # store that is there for one that is not.
 
+    def _described(self) -> dict[str, Any]:
+        return dict(self.fs.info(self.path))
+
     def _type(self) -> str | None:
         try:
-            return str(self.fs.info(self.path)["type"])
+            return str(self._described()["type"])
         except (FileNotFoundError, NotADirectoryError):
             return None
 
@@ -191,7 +194,8 @@ def put_in_place(draft: Path, path: Path, *, flush: bool = True) -> None:
 
 
 def _unsigned(text: str) -> str:
-    # A URL's query can hold a signature, which does not belong in a message.
+    # A URL can hold a password, and its query a signature. Neither belongs in a message.
+    text = re.sub(r"://[^\s/@]*:[^\s/@]*@", "://", text)
     return re.sub(r"(https?://[^\s?]*)\?[^\s'\"]*", r"\1", text)
 
 

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import importlib.util
+import posixpath
 import warnings
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, Literal
+from urllib.parse import unquote
 
 import xarray as xr
 
@@ -57,20 +60,29 @@ def _open_in_parts(source: Source, mode: str) -> Any:
     return h5netcdf.File(RangeReader(source), mode, decode_vlen_strings=True, phony_dims="access")
 
 
-def open_netcdf(source: Source) -> xr.Dataset:
-    """The file's variables, undecoded, of which only the indexes are read yet."""
+def netcdf_groups(source: Source) -> Iterator[tuple[str, xr.Dataset]]:
+    """Each group's path and its variables, undecoded and unread but for the indexes. The root is first."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "numpy.ndarray size")
         require("netCDF4", extra="netcdf", purpose="Reading netCDF")
     if source.is_opendap:
-        return xr.open_dataset(source.url, engine="netcdf4", cache=False, decode_cf=False)
-    manager, store = xr.backends.CachingFileManager, xr.backends.NetCDF4DataStore
-    opener = _open_whole
-    in_parts = source.in_parts and importlib.util.find_spec("h5netcdf")
-    if in_parts and source.fs.cat_file(source.path, start=0, end=4) == b"\x89HDF":
+        # The query can choose a part of the data.
+        url = f"{source.url}?{unquote(source.fs.query)}".removesuffix("?")
+        yield "", xr.open_dataset(url, engine="netcdf4", cache=False, decode_cf=False)
+        return
+    opener, store = _open_whole, xr.backends.NetCDF4DataStore
+    if source.start.startswith(b"\x89HDF") and source.in_parts and importlib.util.find_spec("h5netcdf"):
         opener, store = _open_in_parts, xr.backends.H5NetCDFStore  # type: ignore[assignment]
-    opened = store(manager(opener, source, mode="r"), mode="r")
-    return xr.open_dataset(opened, engine="store", cache=False, decode_cf=False)
+    manager, paths = xr.backends.CachingFileManager(opener, source, mode="r"), [""]
+    for path in paths:
+        opened = store(manager, group=path or None, mode="r")
+        yield path, xr.open_dataset(opened, engine="store", cache=False, decode_cf=False)
+        paths += [posixpath.join(path, name) for name in opened.ds.groups]
+
+
+def open_netcdf(source: Source) -> xr.Dataset:
+    """The root group."""
+    return next(netcdf_groups(source))[1]
 
 
 def write_netcdf(dataset: xr.Dataset, path: Path) -> None:

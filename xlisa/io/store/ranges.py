@@ -5,7 +5,8 @@ from __future__ import annotations
 import gc
 import io
 from collections.abc import Iterable
-from typing import Any
+from pathlib import Path
+from typing import IO, Any
 
 import numpy as np
 
@@ -82,3 +83,8 @@ class RangeReader(io.RawIOBase):
         for start, content in runs.items():
             for offset in range(0, len(content), PAGE):
                 self.pages[(start + offset) // PAGE] = content[offset : offset + PAGE]
+
+
+def open_binary(source: Source) -> IO[bytes] | RangeReader:
+    """The file, read in parts where it is remote and its server allows that."""
+    return RangeReader(source) if source.in_parts else Path(source.local_path()).open("rb")

@@ -6,6 +6,7 @@ fsspec fetches just the bytes that a window needs, and GDAL gets them as a spars
 
 from __future__ import annotations
 
+import io
 import sys
 import uuid
 import warnings
@@ -13,14 +14,14 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import rasterio
 from rasterio.io import MemoryFile
 from rasterio.windows import Window
 
-from xlisa.io.sources import Source
+from xlisa.io.sources import Source, reading
 from xlisa.io.store.ranges import PAGE, RangeReader, fetch_pages, pages_of
 from xlisa.io.store.tiff_index import Image, read_images
 
@@ -42,6 +43,34 @@ def _sparse_file(files: ExitStack, folder: str, name: str, size: int, pieces: Ma
     return f"/vsisparse/{files.enter_context(MemoryFile(text.encode(), folder, name)).name}"
 
 
+def _whole_images(source: Source, file: IO[bytes] | RangeReader, size: int) -> list[Image]:
+    def read(start: int, length: int) -> bytes:
+        # GDAL passes over a tag that is cut off, be it the nodata value or the CRS.
+        if start + length > size:
+            raise source.cut_short(start + length)
+        file.seek(start)
+        return file.read(length)
+
+    images = read_images(read)
+    if (end := max(int((each.offsets + each.sizes).max()) for each in images)) > size:
+        raise source.cut_short(end)
+    return images
+
+
+def _whole_sidecars(source: Source) -> dict[str, bytes]:
+    """The sidecars by their endings. GDAL passes over a damaged one, and with it a mask or a nodata value."""
+    contents = {}
+    for ending, sidecar in source.sidecars.items():
+        with reading(sidecar):
+            if sidecar.is_offered():
+                content = contents[ending] = sidecar.read()
+                if ending.endswith(".msk"):
+                    _whole_images(sidecar, io.BytesIO(content), len(content))
+                elif ending.endswith(".xml") and b"</PAMDataset>" not in content and content.count(b"<") > 1:
+                    raise EOFError("it is cut short")
+    return contents
+
+
 @dataclass(frozen=True, eq=False)
 class Tiff:
     """A GeoTIFF that is whole. For one that is fetched in parts: its index, its header and its sidecars."""
@@ -53,26 +82,16 @@ class Tiff:
 
     @classmethod
     def of(cls, source: Source) -> Tiff:
-        in_parts = source.in_parts
-        size = source.info["size"] if in_parts else Path(source.local_path()).stat().st_size
-        with RangeReader(source, sys.maxsize) if in_parts else Path(source.local_path()).open("rb") as file:
-
-            def read(start: int, length: int) -> bytes:
-                # GDAL passes over a tag that is cut off, be it the nodata value or the CRS.
-                if start + length > size:
-                    raise source.cut_short(start + length)
-                file.seek(start)
-                return file.read(length)
-
-            images = read_images(read)
-        if (end := max(int((each.offsets + each.sizes).max()) for each in images)) > size:
-            raise source.cut_short(end)
-        if not isinstance(file, RangeReader):
+        if not source.is_offered() or not source.in_parts:
+            local = Source.named(source.local_path())
+            with Path(local.path).open("rb") as whole:
+                _whole_images(source, whole, local.info["size"])
+            _whole_sidecars(local)
             return cls(source, [], {}, {})
-        beside = {".tif.aux.xml": source.beside(".aux.xml"), ".tif.msk": source.beside(".msk")}
-        beside[".tfw"] = source.with_suffix(".tfw")
-        sidecars = {ending: each.read() for ending, each in beside.items() if each.is_offered()}
-        return cls(source, [images[0], *(each for each in images if each.is_mask)], file.pages, sidecars)
+        with RangeReader(source, sys.maxsize) as file:
+            images = _whole_images(source, file, source.info["size"])
+        images = [images[0], *(each for each in images if each.is_mask)]
+        return cls(source, images, file.pages, _whole_sidecars(source))
 
     @contextmanager
     def opened(self, bands: list[int] | None = None, window: Window | None = None) -> Iterator[Any]:
@@ -103,7 +122,7 @@ class Tiff:
         folder = uuid.uuid4().hex
         for ending, content in self.sidecars.items():
             _sparse_file(files, folder, f"file{ending}", len(content), {0: content})
-        return _sparse_file(files, folder, "file.tif", self.source.info["size"], pieces)
+        return _sparse_file(files, folder, f"file{self.source.suffix}", self.source.info["size"], pieces)
 
 
 def window_of(key: tuple[slice, ...]) -> tuple[list[int], Window]:

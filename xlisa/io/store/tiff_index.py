@@ -57,11 +57,10 @@ def _image(tags: dict[int, np.ndarray]) -> Image:
 
 def read_images(read: Callable[[int, int], bytes]) -> list[Image]:
     """All images, the bands first. `read(start, size)` is asked for every byte that describes them."""
-    start = read(0, 8)
-    order = {b"II": "<", b"MM": ">"}.get(start[:2])
+    order = {b"II": "<", b"MM": ">"}.get(read(0, 2))
     if order is None:
-        raise ValueError("it is not a TIFF")
-    is_big = struct.unpack(f"{order}H", start[2:4])[0] == 43
+        raise ValueError("it is not recognized as a TIFF")
+    is_big = struct.unpack(f"{order}H", read(2, 2))[0] == 43
     pointer, count = (struct.Struct(order + code) for code in ("QQ" if is_big else "IH"))
     entry = struct.Struct(order + ("HHQ8s" if is_big else "HHI4s"))
     waiting, seen, images = [pointer.unpack(read(pointer.size, pointer.size))[0]], {0}, []

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import posixpath
 import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -43,16 +44,16 @@ def _codec_names(metadata: Mapping[str, Any]) -> Iterator[str]:
         )
 
 
-def open_zarr(source: Location) -> xr.Dataset:
-    """The store's variables, undecoded, of which only the indexes are read yet."""
+def _open_group(source: Location, path: str) -> tuple[xr.Dataset, list[str]]:
+    """A group's variables, and the names of the groups within it."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Failed to open Zarr store with consolidated metadata")
         warnings.filterwarnings("ignore", "Object at .* is not recognized|Numcodecs codecs are not in")
         # With its members cached, the arrays that are checked are the very ones that xarray reads.
         store = xr.backends.ZarrStore.open_group(
-            zarr_store(source, read_only=True), consolidated=None, cache_members=True
+            zarr_store(source, read_only=True), group=path or None, consolidated=None, cache_members=True
         )
-        if source.is_http and not store.array_keys():
+        if source.is_http and not path and not store.members:
             raise XlisaError(
                 f"{source} has no consolidated metadata, and its server lists no folders, so its variables "
                 "cannot be found. Consolidate it, or reach it by its s3:// or gs:// URL."
@@ -63,4 +64,19 @@ def open_zarr(source: Location) -> xr.Dataset:
                     f"{name!r} in {source} is stored with the codec {unknown[0]!r}, which could run code "
                     "from the file, so it is not opened. If you trust it, open it with xarray.open_zarr."
                 )
-        return xr.open_dataset(store, engine="store", chunks=None, cache=False, decode_cf=False)
+        groups = sorted(name for name, member in store.members.items() if isinstance(member, zarr.Group))
+        return xr.open_dataset(store, engine="store", chunks=None, cache=False, decode_cf=False), groups
+
+
+def zarr_groups(source: Location) -> Iterator[tuple[str, xr.Dataset]]:
+    """Each group's path and its variables, undecoded and unread but for the indexes. The root is first."""
+    paths = [""]
+    for path in paths:
+        dataset, groups = _open_group(source, path)
+        yield path, dataset
+        paths += [posixpath.join(path, name) for name in groups]
+
+
+def open_zarr(source: Location) -> xr.Dataset:
+    """The root group."""
+    return _open_group(source, "")[0]

@@ -14,6 +14,7 @@ import pandas as pd
 
 from xlisa.errors import XlisaError, check_choice, require
 from xlisa.io.sources import RASTERS, Source, find_sources, reading
+from xlisa.io.store.ranges import open_binary
 from xlisa.io.tables import text
 from xlisa.io.tables.numbers import NumberReader, tidy_text
 from xlisa.io.tables.rows import read_rows
@@ -156,7 +157,7 @@ def _of_frame(frame: pd.DataFrame, name: str, spelling: Spelling) -> Table:
 
 def _of_parquet(source: Source, spelling: Spelling) -> Table:
     parquet = require("pyarrow.parquet", extra="vector", purpose="Reading Parquet")
-    with reading(source), source.fs.open(source.path, "rb") as file:
+    with reading(source), open_binary(source) as file:
         opened = parquet.ParquetFile(file)
         schema = opened.schema_arrow
         if b"geo" in (schema.metadata or {}):
@@ -166,7 +167,7 @@ def _of_parquet(source: Source, spelling: Spelling) -> Table:
             raise XlisaError(f"{source} has no rows. Check the export that made it.")
 
     def pieces(wanted: Sequence[str], hints: Mapping[str, str]) -> Iterator[pd.DataFrame]:
-        with reading(source), source.fs.open(source.path, "rb") as file:
+        with reading(source), open_binary(source) as file:
             for batch in parquet.ParquetFile(file).iter_batches(PIECE_ROWS, columns=list(wanted)):
                 yield batch.to_pandas(ignore_metadata=True)
 

@@ -12,6 +12,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import IO
 
+from fsspec.implementations.local import LocalFileSystem
+
 from xlisa.errors import XlisaError
 from xlisa.io.sources import Source, reading
 from xlisa.io.tables.numbers import is_number, shown_mark
@@ -31,7 +33,7 @@ UNDECODED = re.compile(r"\\x[89a-f][0-9a-f]")
 
 @contextmanager
 def _bytes(source: Source) -> Iterator[IO[bytes]]:
-    with reading(source), source.fs.open(source.path, "rb", compression="infer") as file:
+    with reading(source), LocalFileSystem().open(source.local_path(), compression="infer") as file:
         yield file
 
 
