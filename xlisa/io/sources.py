@@ -89,9 +89,9 @@ class Source(Location):
         if not self.is_offered():
             return b""
         if self.in_parts:
-            return bytes(self.fs.cat_file(self.path, start=0, end=16)) if self.info["size"] else b""
+            return bytes(self.fs.cat_file(self.path, start=0, end=32)) if self.info["size"] else b""
         with Path(self.local_path()).open("rb") as file:
-            return file.read(16)
+            return file.read(32)
 
     @property
     def kind_by_content(self) -> str | None:
@@ -140,6 +140,8 @@ def _copy_of(source: Source) -> str:
     atexit.register(copies.close)
     target = copies.enter_context(source.local_copy())
     source.check_unchanged()
+    if source.info["size"] not in (None, target.stat().st_size):
+        raise StorageError(f"{source} has been rewritten since it was opened, or came cut short. Try again.")
     if source.suffix in (".shp", *_SUFFIXES["geotiff"]):
         for ending, part in source.sidecars.items():
             if part.is_offered():
@@ -153,6 +155,8 @@ def _expand(name: object, options: Mapping[str, Any] | None) -> list[Source]:
     with reading(source):
         is_pattern = source.is_http and "*" in path
         if not is_pattern and (source.is_offered() or source.is_zarr or source.is_opendap):
+            if source.is_offered() and source.info.get("content"):
+                source.local_path()  # Many such files would not fit in memory.
             return [source]
         if set(path if source.is_http else str(name)) & set("*?[") and not fs.isdir(path):
             paths = [p for p in fs.glob(path) if not p.lower().endswith((".aux.xml", ".ovr", ".tfw", ".msk"))]

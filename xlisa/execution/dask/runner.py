@@ -11,6 +11,7 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
+from dask.core import flatten
 from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 from dask.task_spec import DataNode, List, Task, TaskRef
 from dask.utils import funcname
@@ -19,6 +20,7 @@ from xlisa.errors import XlisaError
 from xlisa.execution.blocks import NO_HALO, Block, Blocking, Halo, Window, from_chunks
 from xlisa.execution.dask.graphs import PREFIX, SUMMARY, copy_after, copy_needed
 from xlisa.execution.dask.schedule import compute_key, pace, pace_width
+from xlisa.execution.dask.windows import narrowed
 from xlisa.execution.runner import Call, Ref, is_lazy
 from xlisa.panel.layout import Array
 
@@ -181,7 +183,7 @@ class LazyRunner:
     def _read(self, array: da.Array, chunks: set[Any], after: Ref) -> dict[Any, Any]:
         """Bring in the tasks that make the given chunks, and say under which keys."""
         if array.name not in self._graphs:
-            self._graphs[array.name] = dict(array.__dask_graph__())
+            self._graphs[array.name] = narrowed(dict(array.__dask_graph__()), flatten(array.__dask_keys__()))
         graph, keys = self._graphs[array.name], {chunk: (array.name, *chunk) for chunk in chunks}
         if after is None:
             copy_needed(graph, keys.values(), self._tasks)

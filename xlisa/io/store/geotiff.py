@@ -151,7 +151,7 @@ def _checksum(values: np.ndarray) -> int:
 
 def _check_written(path: Path, written: list[tuple[int, Window, int]], tags: dict[str, str]) -> None:
     """Read the file back. GDAL writes most of it on closing, and rasterio drops the errors from that."""
-    with suppress(OSError), Tiff.of(Source.of(path)).opened() as file:
+    with suppress(OSError, ValueError), Tiff.of(Source.of(path)).opened() as file:
         same = (_checksum(file.read(band, window=window)) == checksum for band, window, checksum in written)
         if file.tags().get(_TAG) == tags.get(_TAG) and all(same):
             return

@@ -13,6 +13,7 @@ import yarl
 from fsspec.implementations.http import HTTPFileSystem
 
 _Answer = TypeVar("_Answer")
+_SMALL = 2**25
 _WAITS = (0.1, 0.3, 1.0, 3.0)
 
 
@@ -62,12 +63,15 @@ class HttpFiles(HTTPFileSystem):
                 partial = answer.status == 206 and total.isdecimal()
                 if partial:
                     await answer.read()  # So that the connection can be used again.
+                # A server that knows no ranges has sent a small file before it can be stopped.
+                is_sent = answer.status == 200 and 0 < (answer.content_length or 0) <= _SMALL
                 is_listing = answer.content_type == "text/html" and answer.url.path.endswith("/")
                 return {
                     "name": url,
                     "type": "directory" if is_listing else "file",
                     "size": int(total) if partial else answer.content_length,
                     "partial": partial,
+                    "content": await answer.read() if is_sent else None,
                     "mtime": answer.headers.get("Last-Modified"),
                     "ETag": answer.headers.get("ETag"),
                 }

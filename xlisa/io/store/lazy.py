@@ -12,6 +12,7 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
+from xlisa.execution.dask.windows import READ
 from xlisa.io.sources import Source, reading
 
 _Read = Callable[[tuple[slice, ...]], np.ndarray]
@@ -31,12 +32,12 @@ class _Windows:
 
     def __getitem__(self, key: tuple[Any, ...]) -> np.ndarray:
         """Dask may fuse a later selection into the key. The box around it is read, and cut afterwards."""
-        box, within = [], []
+        box, within = [], list[Any]()
         for part, size in zip((*key, *[slice(None)] * self.ndim), self.shape, strict=False):
-            chosen = range(size)[part]
-            ends = [chosen] if isinstance(chosen, int) else [*chosen[:1], *chosen[-1:]]
-            box.append(slice(min(ends, default=0), max(ends, default=-1) + 1))
-            within.append(0 if isinstance(chosen, int) else slice(None, None, chosen.step))
+            chosen = np.arange(size)[part]
+            first, last = (int(chosen.min()), int(chosen.max())) if chosen.size else (0, -1)
+            box.append(slice(first, last + 1))
+            within.append(slice(None, None, part.step) if isinstance(part, slice) else chosen - first)
         if any(part.stop == 0 for part in box):
             return np.empty([part.stop - part.start for part in box], self.dtype)[tuple(within)]
         with reading(self.source):
@@ -60,8 +61,7 @@ def lazily(
         _Windows(read, shape, dtype, source, watched),
         chunks=chunks,
         # A store's chunks can change with no trace in its metadata, so no two openings share a name.
-        name=f"read-{uuid.uuid4().hex}",
-        fancy=False,
+        name=f"{READ}{uuid.uuid4().hex}",
         meta=np.empty((0,) * len(shape), dtype),
     )
 

@@ -143,7 +143,11 @@ class Location:
             yield Path(self.path)
             return
         with tempfile.TemporaryDirectory(prefix="xlisa-") as folder:
-            self.fs.get_file(self.path, str(copy := Path(folder, self.name)))
+            copy = Path(folder, self.name)
+            if content := self._described().pop("content", None):
+                copy.write_bytes(content)
+            else:
+                self.fs.get_file(self.path, str(copy))
             yield copy
 
     def read(self) -> bytes:

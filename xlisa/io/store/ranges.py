@@ -86,5 +86,6 @@ class RangeReader(io.RawIOBase):
 
 
 def open_binary(source: Source) -> IO[bytes] | RangeReader:
-    """The file, read in parts where it is remote and its server allows that."""
-    return RangeReader(source) if source.in_parts else Path(source.local_path()).open("rb")
+    """The file, read in parts where it is remote and large, and its server allows that."""
+    in_parts = source.in_parts and source.info["size"] > 2**20
+    return RangeReader(source) if in_parts else Path(source.local_path()).open("rb")

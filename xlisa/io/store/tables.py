@@ -76,6 +76,7 @@ def write_csv(dataset: xr.Dataset, path: Path) -> None:
 
 def write_geopackage(dataset: xr.Dataset, path: Path) -> None:
     geopandas = require("geopandas", extra="vector", purpose="Saving a GeoPackage")
+    import pyogrio
     import shapely
 
     dataset = with_shapes(dataset)
@@ -102,3 +103,9 @@ def write_geopackage(dataset: xr.Dataset, path: Path) -> None:
         geopandas.GeoDataFrame(table, geometry=shapes, crs=crs).to_file(
             path, engine="pyogrio", metadata=metadata
         )
+    # GDAL writes the index and the metadata on closing, and the errors from that are dropped.
+    found = pyogrio.read_info(path)
+    is_indexed = found["capabilities"]["fast_spatial_filter"]
+    is_described = bool(found["layer_metadata"]) or not metadata
+    if not (found["features"] == len(table) and is_indexed and is_described):
+        raise OSError("the file did not reach the disk whole, as when the disk is full")

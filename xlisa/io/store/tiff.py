@@ -7,6 +7,7 @@ fsspec fetches just the bytes that a window needs, and GDAL gets them as a spars
 from __future__ import annotations
 
 import io
+import re
 import sys
 import uuid
 import warnings
@@ -57,6 +58,10 @@ def _whole_images(source: Source, file: IO[bytes] | RangeReader, size: int) -> l
     return images
 
 
+def _is_cut(xml: bytes) -> bool:
+    return b"<PAMDataset".startswith(xml[:11]) and not re.search(rb"</PAMDataset>|<PAMDataset\s*/>", xml)
+
+
 def _whole_sidecars(source: Source) -> dict[str, bytes]:
     """The sidecars by their endings. GDAL passes over a damaged one, and with it a mask or a nodata value."""
     contents = {}
@@ -66,7 +71,7 @@ def _whole_sidecars(source: Source) -> dict[str, bytes]:
                 content = contents[ending] = sidecar.read()
                 if ending.endswith(".msk"):
                     _whole_images(sidecar, io.BytesIO(content), len(content))
-                elif ending.endswith(".xml") and b"</PAMDataset>" not in content and content.count(b"<") > 1:
+                elif ending.endswith(".xml") and _is_cut(content):
                     raise EOFError("it is cut short")
     return contents
 

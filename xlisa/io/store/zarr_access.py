@@ -10,6 +10,7 @@ from typing import Any
 import xarray as xr
 import zarr
 from fsspec.implementations.asyn_wrapper import AsyncFileSystemWrapper
+from zarr.abc.store import RangeByteRequest
 
 from xlisa.errors import XlisaError
 from xlisa.io.store.location import Location
@@ -34,6 +35,25 @@ def zarr_store(location: Location, *, read_only: bool = False) -> Any:
     return zarr.storage.FsspecStore(fs, read_only=read_only, path=location.path)
 
 
+class _WholeChunks(zarr.storage.WrapperStore):
+    """Refuses the cut chunks that Zarr would decode.
+
+    Blosc reads on past the end of one, and an empty shard passes for an absent one.
+    """
+
+    under_blosc: tuple[str, ...] = ()  # the arrays' folders
+
+    async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
+        content = await super().get(key, prototype, byte_range)
+        if content is not None:
+            needed = byte_range.end - byte_range.start if isinstance(byte_range, RangeByteRequest) else 1
+            if key.startswith(self.under_blosc):
+                needed = max(int.from_bytes(content[12:16].to_bytes(), "little"), 16)
+            if len(content) < needed:
+                raise EOFError(f"its file {key} is cut short")
+        return content
+
+
 def _codec_names(metadata: Mapping[str, Any]) -> Iterator[str]:
     """The codecs of an array in version 2 or 3, and those within its shards."""
     listed = (codec for key in ("filters", "codecs", "index_codecs") for codec in metadata.get(key) or ())
@@ -50,8 +70,9 @@ def _open_group(source: Location, path: str) -> tuple[xr.Dataset, list[str]]:
         warnings.filterwarnings("ignore", "Failed to open Zarr store with consolidated metadata")
         warnings.filterwarnings("ignore", "Object at .* is not recognized|Numcodecs codecs are not in")
         # With its members cached, the arrays that are checked are the very ones that xarray reads.
+        files = _WholeChunks(zarr_store(source, read_only=True))
         store = xr.backends.ZarrStore.open_group(
-            zarr_store(source, read_only=True), group=path or None, consolidated=None, cache_members=True
+            files, group=path or None, consolidated=None, cache_members=True
         )
         if source.is_http and not path and not store.members:
             raise XlisaError(
@@ -59,7 +80,11 @@ def _open_group(source: Location, path: str) -> tuple[xr.Dataset, list[str]]:
                 "cannot be found. Consolidate it, or reach it by its s3:// or gs:// URL."
             )
         for name, array in store.arrays():
-            if unknown := sorted(set(_codec_names(array.metadata.to_dict())) - _PLAIN_CODECS):
+            codecs = list(_codec_names(array.metadata.to_dict()))
+            # Version 2 names its compressor first, and version 3 last.
+            if codecs and codecs[2 - array.metadata.zarr_format] == "blosc" and not array.shards:
+                files.under_blosc += (f"{array.path}/",)
+            if unknown := sorted(set(codecs) - _PLAIN_CODECS):
                 raise XlisaError(
                     f"{name!r} in {source} is stored with the codec {unknown[0]!r}, which could run code "
                     "from the file, so it is not opened. If you trust it, open it with xarray.open_zarr."

@@ -7,6 +7,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -178,6 +179,11 @@ def _of_vector(source: Source, spelling: Spelling) -> Table:
     geopandas = require("geopandas", extra="vector", purpose="Reading a vector file")
     with reading(source):
         path = source.local_path()
+        if source.suffix == ".shp":
+            # GDAL takes the shapes past the end for empty ones.
+            needed = 2 * int.from_bytes(source.start[24:28])
+            if needed > Path(path).stat().st_size:
+                raise source.cut_short(needed)
         layers = [name for name in geopandas.list_layers(path)["name"] if name != "layer_styles"]
         if spelling.layer not in layers and (spelling.layer is not None or len(layers) > 1):
             raise XlisaError(
