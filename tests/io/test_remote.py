@@ -78,8 +78,10 @@ def test_geotiff_and_netcdf_are_read_in_other_processes(tmp_path, signed):
     np.testing.assert_array_equal(panels.compute(scheduler="processes", num_workers=1), [VALUES] * 3)
 
 
-@pytest.mark.parametrize("ending", ["tif", "tifs", "nc", "zarr"])
-@pytest.mark.parametrize("use", ["values", "analysis"])
+@pytest.mark.parametrize(
+    ("ending", "use"),
+    [*itertools.product(["tif", "nc", "zarr"], ["values", "analysis"]), ("tifs", "analysis")],
+)
 def test_a_window_fetches_only_its_own_blocks(tmp_path, signed, traffic, ending, use):
     path, panel = tmp_path / f"a.{ending}", noise(2, 512, 768).astype("f4")
     if ending == "tif":

@@ -92,7 +92,7 @@ def read_geotiff(source: Source, steps: int | None = None) -> xr.DataArray:
                 zip("yx", tiff.images[0].block if tiff.images else file.block_shapes[0], strict=True)
             )
         elif tiff.images and tiff.images[0].offsets.size > 1:
-            stored["y"] = tiff.images[0].block[0]  # Remote strips are fetched whole.
+            stored = dict(zip("yx", tiff.images[0].block, strict=True))  # Remote strips are fetched whole.
         if file.interleaving == Interleaving.pixel:
             stored["band"] = shape[0]
         attrs = {key: value for key, value in file.tags().items() if key in ("units", "xlisa_format")}

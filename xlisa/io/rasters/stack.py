@@ -4,16 +4,11 @@ from __future__ import annotations
 
 import posixpath
 from collections.abc import Hashable, Sequence
-from typing import Any
 from urllib.parse import unquote
 
-import dask.array as da
 import numpy as np
 import pandas as pd
 import xarray as xr
-from dask.array.chunk import getitem
-from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
-from dask.task_spec import Task, TaskRef
 
 from xlisa.errors import XlisaError
 from xlisa.io.rasters.chunks import auto_chunks, rechunk
@@ -166,21 +161,6 @@ def _label(panel: xr.DataArray, times: pd.Index) -> xr.DataArray:
     return panel.assign_coords(time=times.rename("time"))
 
 
-def _without_aliases(joined: Any) -> Any:
-    """Dask fuses a selection into the read of a chunk through slices, but not through `concatenate`."""
-    if not isinstance(joined, da.Array) or not joined.name.startswith("concatenate-"):
-        return joined
-    layers, whole = dict(joined.dask.layers), (slice(None),) * joined.ndim
-    layers[joined.name] = MaterializedLayer(
-        {
-            key: Task(key, getitem, TaskRef(part), whole) if isinstance(part, tuple) else part
-            for key, part in layers[joined.name].items()
-        }
-    )
-    graph = HighLevelGraph(layers, joined.dask.dependencies)
-    return da.Array(graph, joined.name, joined.chunks, meta=joined)
-
-
 def stack(arrays: Sequence[xr.DataArray], sources: Sequence[Source], times: pd.Index | None) -> xr.DataArray:
     """One panel in order of time, labelled by `times`, else by the files' contents, else by their names."""
     if len(arrays) == 1 and times is None:
@@ -193,14 +173,12 @@ def stack(arrays: Sequence[xr.DataArray], sources: Sequence[Source], times: pd.I
     first = arrays[0]
     values = xr.Variable.concat([array.variable.transpose(*first.dims) for array in arrays], "time")
     coords = {name: c for name, c in first.coords.variables.items() if "time" not in c.dims}
-    panel = xr.DataArray(
-        _without_aliases(values.data), coords, first.dims, first.name or "value", dict(first.attrs)
-    )
+    panel = xr.DataArray(values.data, coords, first.dims, first.name or "value", dict(first.attrs))
     panel.encoding = dict(first.encoding)
     panel = _label(panel, _own_times(arrays, sources) if times is None else times)
     origins = [source for a, source in zip(arrays, sources, strict=True) for _ in range(a.sizes["time"])]
     panel = _in_order(panel, "time", origins)
-    # Remote steps stay apart, so that a window of them is fetched alone.
+    # Remote steps stay apart, so that an analysis of a window of them fetches it alone.
     if first.chunks and sources[0].is_local and all(array.sizes["time"] == 1 for array in arrays):
         panel = rechunk(panel, auto_chunks(panel, {dim: n[0] for dim, n in first.chunksizes.items()}))
     return panel
