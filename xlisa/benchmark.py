@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xlisa.errors import XlisaError
+from xlisa.errors import XlisaError, mention, option
 from xlisa.weights.links import TimeLinks
 
 Benchmark: TypeAlias = Any
@@ -70,19 +70,22 @@ def _positions(benchmark: Any, times: pd.Index) -> np.ndarray:
 
 def _labelled(benchmark: Any, times: pd.Index) -> tuple[int, int]:
     if isinstance(benchmark, slice) and benchmark.step is not None:
-        raise XlisaError(f"benchmark={benchmark!r} has a step. Pass those steps of the panel as a DataArray.")
+        raise XlisaError(
+            f"{option('benchmark', benchmark)} has a step. Pass those steps of the panel as a DataArray."
+        )
     positions = _positions(benchmark, times)
     if not positions.size:
         text = " They are text, so each end of a slice must be one of them." * isinstance(times[0], str)
         raise XlisaError(
-            f"benchmark={benchmark!r} matches no step. Choose from {', '.join(map(repr, NAMED))}, a "
+            f"{option('benchmark', benchmark)} matches no step. Choose from {', '.join(map(repr, NAMED))}, a "
             f"DataArray, or a label or slice of the steps, which run from {describe(times[0])} to "
             f"{describe(times[-1])}.{text}"
         )
     if positions.size > 1 and not isinstance(benchmark, slice):
+        period = f"slice({benchmark!r}, {benchmark!r})"
         raise XlisaError(
-            f"benchmark={benchmark!r} matches {positions.size} steps. Name one, or take them all with "
-            f"benchmark=slice({benchmark!r}, {benchmark!r})."
+            f"{option('benchmark', benchmark)} matches {positions.size} steps. Name one, or take them all "
+            f"with {mention('benchmark', f'benchmark={period}', period)}."
         )
     return int(positions[0]), int(positions[-1]) + 1
 

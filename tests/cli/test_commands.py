@@ -13,7 +13,6 @@ import xarray as xr
 import xlisa
 from tests.support import assert_same_layers, noise
 from xlisa.cli.main import main
-from xlisa.cli.remedies import on_command_line
 
 
 @pytest.fixture
@@ -102,6 +101,9 @@ def test_local_takes_the_librarys_options(command, panel, flags, analyse):
         ("local panel.nc --across-time 20000", "--across-time 20000 cannot"),
         ("local panel.nc --permutations 10000000", "--permutations 10000000 cannot"),
         ("trend panel.nc --max-lag 2", "--max-lag"),
+        ("local panel.nc --benchmark 1900..1901", "--benchmark 1900..1901 matches no step"),
+        ("local radius=2.nc", "radius=2.nc"),
+        ("local panel.nc --variable seed=1", "--variable 'seed=1' is not"),
         ("trend panel.nc --layer lag", "--layer 'lag' picks"),
     ],
 )
@@ -110,25 +112,6 @@ def test_bad_input_is_one_message_and_harms_nothing(command, panel, tmp_path, ar
     code, _, err = command(*arguments.split())
     assert code == 1 and message in err and len(err.strip().splitlines()) == 1 and "DEBUG" not in err
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
-
-
-@pytest.mark.parametrize(
-    ("message", "expected"),
-    [
-        ('For metres, write radius="5000 m".', 'For metres, write --radius "5000 m".'),
-        ("Say which with time_dim=.", "Say which with --time-dim."),
-        ("Replace it with overwrite=True (--overwrite).", "Replace it with --overwrite."),
-        ("Take them with benchmark=slice('2000', '2001').", "Take them with --benchmark 2000..2001."),
-        ("Choose with layer=, in xlisa.from_table or xlisa.from_points.", "Choose with --vector-layer."),
-        ("Use weights=xlisa.knn(k) or xlisa.from_points.", "Use --weights knn or `xlisa bin`."),
-        ("There is no flag for chunks=5 or for .isel(radius=0).", None),
-        ("Choose from ['a radius=1', 'xlisa.knn'].", None),
-        ("radius=5/a.tif and radius=2.nc do not exist.", None),
-    ],
-)
-def test_remedies_name_flags_and_leave_the_users_words(message, expected):
-    flags = ("--radius", "--time-dim", "--overwrite", "--benchmark", "--layer", "--vector-layer")
-    assert on_command_line(message, flags, ["radius=2.nc"]) == (expected or message)
 
 
 def test_a_tables_flags_are_named_as_in_python(command, panel):
@@ -247,6 +230,15 @@ def test_report_writes_a_page(command, panel, tmp_path):
     assert command("report", "pop_*.tif", "--seed", 5, "--title", "Growth")[0] == 0
     page = (tmp_path / "report.html").read_text()
     assert "<h1>Growth</h1>" in page and "(seed 5)" in page
+
+
+def test_a_warning_names_a_flag_only_where_the_command_has_it(command, panel, tmp_path):
+    panel[:6, 0, 0] = np.nan
+    panel.to_netcdf("gaps.nc")
+    assert "Raise --max-missing to" in command("sequences", "gaps.nc")[2]
+    assert "Raise max_missing to" in command("report", "gaps.nc")[2]
+    page = (tmp_path / "report.html").read_text()
+    assert "Raise max_missing to" in page and "\0" not in page
 
 
 def test_help_loads_no_kernels():

@@ -79,7 +79,7 @@ def main(arguments: list[str] | None = None) -> None:
     def show_once(message: Warning | str, *details: Any, **more: Any) -> None:
         if str(message) not in seen:
             seen.add(str(message))
-            complain("warning", on_command_line(str(message), flags, arguments), "yellow")
+            complain("warning", on_command_line(message, flags), "yellow")
 
     with warnings.catch_warnings(action="always", category=XlisaWarning):
         warnings.showwarning = show_once
@@ -89,7 +89,7 @@ def main(arguments: list[str] | None = None) -> None:
             if os.environ.get("XLISA_DEBUG"):
                 raise
             if isinstance(error, XlisaError):
-                complain("error", on_command_line(str(error), flags, arguments), "red")
+                complain("error", on_command_line(error, flags), "red")
             else:
                 complain("error", f"{type(error).__name__}: {error} (XLISA_DEBUG=1 shows where)", "red")
             sys.exit(1)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xlisa.errors import XlisaError
+from xlisa.errors import XlisaError, function_name
 
 UNDEFINED, NO_DATA, NOT_SIGNIFICANT = -2, -1, 0
 
@@ -49,7 +49,8 @@ def classes_of(cube: xr.DataArray) -> dict[int, str]:
     ):
         raise XlisaError(
             "This is not a LISA cube, or it has lost its attributes. Make one with "
-            "panel.stlisa.moran() or xlisa.open_cube, or mark Moran classes with xlisa.as_cube."
+            f"{function_name('panel.stlisa.moran()')} or {function_name('xlisa.open_cube')}, or mark Moran "
+            "classes with xlisa.as_cube."
         )
     _refuse_counts(cube.dtype)
     return with_untested(names[code] for code in sorted(names) if code > 0)

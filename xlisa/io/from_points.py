@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xlisa.errors import XlisaError, check_choice, check_flag, warn
+from xlisa.errors import XlisaError, check_choice, check_flag, example, option, warn
 from xlisa.execution.threads import ahead
 from xlisa.io.points.coverage import Coverage
 from xlisa.io.points.events import Events, read_events
@@ -29,7 +29,7 @@ _REASONS = {
     "no_coordinates": "with no coordinates",
     "no_time": "with no time",
     "no_value": "with no value",
-    "outside": "outside like=",
+    "outside": f"outside {option('like')}",
     "partial_step": "in a part-filled step",
 }
 
@@ -126,7 +126,8 @@ def from_points(
         kept = slice(int(0 in partial), shape[0] - (shape[0] - 1 in partial))
         if kept.start == kept.stop:
             raise XlisaError(
-                "Both steps are part-filled, so drop_partial=True leaves none. Use a shorter step=."
+                f"Both steps are part-filled, so {option('drop_partial', True)} leaves none. Use a shorter "
+                f"{option('step')}."
             )
         data, filled, edges = data[kept], filled[kept], edges[kept.start : kept.stop + 1]
         events.dropped["partial_step"] = int(coverage.count[list(partial)].sum())
@@ -155,15 +156,22 @@ def _check_options(
     check_choice("study_area", study_area, STUDY_AREAS)
     if (cell_size is None) == (like is None):
         raise XlisaError(
-            "Give either cell_size=, for a new grid, or like=, for an existing grid or polygons."
+            f"Give either {option('cell_size')}, for a new grid, or {option('like')}, for an existing grid "
+            "or polygons."
         )
     if statistic == "count" and value is not None:
-        raise XlisaError(f'value={value!r} has no part in a count. Add statistic="sum", "mean" or "median".')
+        raise XlisaError(
+            f'{option("value", value)} has no part in a count. Add {example("statistic", "sum")}, "mean" or '
+            '"median".'
+        )
     if statistic != "count" and value is None:
-        raise XlisaError(f"statistic={statistic!r} needs a column of numbers. Name it with value=.")
+        raise XlisaError(
+            f"{option('statistic', statistic)} needs a column of numbers. Name it with {option('value')}."
+        )
     if like is None and (study_area == "like" or location is not None):
         raise XlisaError(
-            'location= and study_area="like" describe like=, which is not given. Leave them out.'
+            f"{option('location')} and {example('study_area', 'like')} describe {option('like')}, which is "
+            "not given. Leave them out."
         )
 
 
@@ -177,8 +185,9 @@ def _inside(events: Events, target: Target, area: np.ndarray | None, scratch: An
         inside.add([each[keep] for each in (places.astype(np.float64), y, *rest)])
     if not inside.sizes:
         raise XlisaError(
-            f"None of the {sum(events.sizes):,} events falls inside like=. Check x=, y=, and that crs= and "
-            "the CRS of like= are both declared and right."
+            f"None of the {sum(events.sizes):,} events falls inside {option('like')}. Check {option('x')}, "
+            f"{option('y')}, and that {option('crs')} and the CRS of {option('like')} are both declared and "
+            "right."
         )
     return inside
 
@@ -194,7 +203,7 @@ def _edges(
         raise XlisaError(
             f"{len(edges) - 1:,} steps from {span(first, last)} on {places} places make more than "
             f"{MAX_BINS:,} bins. {target.extent and target.extent + '. '}Look for a stray date or place, "
-            "or give a longer step= or larger cells."
+            f"or give a longer {option('step')} or larger cells."
         )
     return edges
 
@@ -259,7 +268,7 @@ def _warn_of_partial_steps(missing: Mapping[int, float], edges: np.ndarray) -> N
         warn(
             f"The {'last' if step else 'first'} step, {span(edges[step], edges[step + 1])}, is part-filled: "
             f"the events miss {share:.0%} of it, so it will look like a cold spot. Leave it out with "
-            "drop_partial=True, or move the steps with origin=."
+            f"{option('drop_partial', True)}, or move the steps with {option('origin')}."
         )
 
 

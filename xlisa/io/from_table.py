@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xlisa.errors import XlisaError, warn
+from xlisa.errors import XlisaError, option, warn
 from xlisa.io.sources import options_for
 from xlisa.io.tables.places import (
     join_shapes,
@@ -122,7 +122,9 @@ def _row_labels(table: Table, frame: pd.DataFrame, location: str | None, long: b
     if table.shapes is not None and long:
         return pd.Series(pd.factorize(table.shapes.to_wkb())[0]).replace(-1, np.nan).astype("Int64")
     if long:
-        raise XlisaError(f"Name the column of places with location=. {table.name} has {table.listing}.")
+        raise XlisaError(
+            f"Name the column of places with {option('location')}. {table.name} has {table.listing}."
+        )
     return pd.Series(frame.index if table.index is None else table.index.to_flat_index())
 
 
@@ -152,7 +154,9 @@ def panel_of_places(
     time = time or _default_time(table, location, value)
     values = choose_values(table, value, [location, time], long=time is not None)
     if values.times is None and time is None and table.spelling.time_format is not None:
-        raise XlisaError("time_format= is given, and no column of times is. Name it with time=.")
+        raise XlisaError(
+            f"{option('time_format')} is given, and no column of times is. Name it with {option('time')}."
+        )
     frame = table.whole([name for name in (location, time, *values.columns) if name is not None])
     numbers = read_values(table, frame, values, table.numbers(values.columns))
     rows = _row_labels(table, frame, location, time is not None)
@@ -162,7 +166,7 @@ def panel_of_places(
     if time is not None:
         stamps, keep = read_stamps(table, frame[time], numbers, keep)
     if np.isnan(numbers[:, keep]).all():
-        raise XlisaError(f"{table.name} has no numbers in {listed(values.columns)}. Check value=.")
+        raise XlisaError(f"{table.name} has no numbers in {listed(values.columns)}. Check {option('value')}.")
     places, labels = pd.factorize(rows[keep])
     labels = pd.Index(labels.to_numpy(np.int64) if labels.dtype.name == "Int64" else labels)
     _warn_of_odd_labels(labels)
@@ -180,7 +184,9 @@ def panel_of_places(
     elif table.shapes is not None:
         shapes = shape_of_each_place(table.shapes[keep], places, labels)
     elif crs is not None:
-        raise XlisaError("crs= is the CRS of the places' shapes, and there are none. Add geometry=.")
+        raise XlisaError(
+            f"{option('crs')} is the CRS of the places' shapes, and there are none. Add {option('geometry')}."
+        )
     coords = place_coordinates(labels, shapes, read_crs(crs, getattr(owner.shapes, "crs", None), owner.name))
     if times is None:
         return xr.DataArray(data[0], coords, "location", values.name)

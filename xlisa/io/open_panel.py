@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from xlisa.errors import XlisaError
+from xlisa.errors import XlisaError, function_name, option
 from xlisa.io.from_table import panel_of_places
 from xlisa.io.open_cube import read_result
 from xlisa.io.rasters.chunks import auto_chunks, rechunk
@@ -57,7 +57,9 @@ def open_panel(
         Passed to fsspec, for a URL.
     """
     if variable is not None and not isinstance(variable, str):
-        raise XlisaError(f"variable={variable!r} is not a name. Give the name of one variable, as text.")
+        raise XlisaError(
+            f"{option('variable', variable)} is not a name. Give the name of one variable, as text."
+        )
     sources = find_sources(source, storage_options)
     labels = None if times is None else _read_times(times, storage_options)
     steps = None if labels is None else len(labels) // len(sources)
@@ -83,10 +85,12 @@ def _read_times(times: PathLike | Iterable[Any], storage_options: Mapping[str, A
             times = times[1:]  # A heading.
     if not isinstance(times, Iterable) or isinstance(times, set | Mapping) or getattr(times, "ndim", 1) != 1:
         raise XlisaError(
-            f"times={times!r:.60} cannot be used. Give a list of labels, or a text file of them."
+            f"{option('times', times, most=60)} cannot be used. Give a list of labels, or a text file of "
+            "them."
         )
     column = pd.Series(list(times.to_index() if isinstance(times, xr.DataArray) else times))
-    labels = StampReader("times=", remedy="Give years, numbers, or dates such as 2024-01-31.").labels(column)
+    reader = StampReader(option("times"), remedy="Give years, numbers, or dates such as 2024-01-31.")
+    labels = reader.labels(column)
     return xr.CFTimeIndex(labels) if len(labels) and hasattr(labels[0], "calendar") else labels
 
 
@@ -117,7 +121,7 @@ def _name_bands(array: xr.DataArray, source: Source, variable: str | None, relab
     if variable is not None:
         if names.count(variable) != 1:
             remedy = f"Choose from {list(names[:20])}." if names else "Its bands have no names: leave it out."
-            raise XlisaError(f"variable={variable!r} does not name one band of {source}. {remedy}")
+            raise XlisaError(f"{option('variable', variable)} does not name one band of {source}. {remedy}")
         return array.isel(band=names.index(variable), drop=True).rename(variable)
     if array.sizes["band"] > 1:
         dates = None if relabel else dates_in_names(names)
@@ -127,9 +131,11 @@ def _name_bands(array: xr.DataArray, source: Source, variable: str | None, relab
 
 
 def _saved_layer(source: Source, variable: str | None) -> xr.DataArray:
-    refusal = f"{source} is a saved xlisa result, not a panel. Open it with xlisa.open_cube"
+    refusal = (
+        f"{source} is a saved xlisa result, not a panel. Open it with {function_name('xlisa.open_cube')}"
+    )
     if variable is None:
-        raise XlisaError(f"{refusal}, or name one of its layers with variable=.")
+        raise XlisaError(f"{refusal}, or name one of its layers with {option('variable')}.")
     result = read_result(source)
     stored = {**result.coords.variables, **getattr(result, "data_vars", {})}
     widest = max(each.ndim for each in stored.values())
@@ -139,7 +145,9 @@ def _saved_layer(source: Source, variable: str | None) -> xr.DataArray:
         if each.ndim == widest and each.dtype.kind in "biuf" and name not in result.xindexes
     ]
     if variable not in layers:
-        raise XlisaError(f"{refusal}, or choose variable= from its layers {layers}, not {variable!r}.")
+        raise XlisaError(
+            f"{refusal}, or choose {option('variable')} from its layers {layers}, not {variable!r}."
+        )
     evidence = [*layers, "benchmark_mean", "benchmark_std", "critical_p"]
     layer = result[variable].drop_vars(evidence, errors="ignore")
     layer.attrs = {key: value for key, value in layer.attrs.items() if key in ("long_name", "units")}

@@ -9,7 +9,7 @@ from typing import Any
 import xarray as xr
 
 from xlisa.cube.notices import step_layers
-from xlisa.errors import XlisaError, check_flag
+from xlisa.errors import XlisaError, check_flag, switch
 from xlisa.io.store import files, geotiff, tables, zarr_format
 from xlisa.io.store.claims import claimed
 from xlisa.io.store.encoding import kind_of, to_stored
@@ -72,7 +72,7 @@ def save(
     attrs = dataset["lisa"].attrs if "lisa" in dataset else dataset.attrs
     remedy = "Any earlier result is unharmed. Remove the cause and save again"
     if location.suffix == ".zarr":
-        remedy += "; resume=True (--resume) keeps the finished parts"
+        remedy += f"; {switch('resume')} keeps the finished parts"
     elif location.suffix in (".tif", ".tiff"):
         dataset = geotiff.select(dataset, chosen=layers is not None)
     elif location.suffix in (".csv", ".gpkg"):

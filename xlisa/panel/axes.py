@@ -6,7 +6,7 @@ from collections.abc import Hashable
 
 import xarray as xr
 
-from xlisa.errors import XlisaError
+from xlisa.errors import XlisaError, mention, option
 
 _NAMES = {
     "x": {"x", "lon", "long", "longitude", "easting", "rlon", "grid_longitude", "col", "column"},
@@ -69,14 +69,14 @@ def _described_as(role: str, coordinate: xr.Variable) -> bool:
 
 def _find(array: xr.DataArray, role: str, given: Hashable | None, free: list[Hashable]) -> Hashable | None:
     """Take the dimension that plays `role` out of `free`: as given, recorded, named or described."""
-    option = f"{role}_dim"
+    name = f"{role}_dim"
     if given is not None:
         if given not in array.dims:
-            raise XlisaError(f"{option}={given!r} is not a dimension. Choose from {list(array.dims)}.")
+            raise XlisaError(f"{option(name, given)} is not a dimension. Choose from {list(array.dims)}.")
         return given
     coordinates = array.coords.variables
     for found in (
-        [dim for dim in free if dim == str(array.attrs.get(option))],
+        [dim for dim in free if dim == str(array.attrs.get(name))],
         [dim for dim in free if str(dim).lower() == role],
         [
             dim
@@ -87,7 +87,7 @@ def _find(array: xr.DataArray, role: str, given: Hashable | None, free: list[Has
     ):
         found = [dim for dim in found if array.sizes[dim] > 1] or found[:1]
         if len(found) > 1:
-            remedy = f"Say which with {option}=." if role in _AXES else "Select one value of the others."
+            remedy = f"Say which with {option(name)}." if role in _AXES else "Select one value of the others."
             raise XlisaError(f"Any of the dimensions {found} could be {role}. {remedy}")
         if found:
             free.remove(found[0])
@@ -101,7 +101,8 @@ def find_axes(
     """The time dimension, and the spatial ones: (y, x), (location,), or none for a lone series."""
     given = [dim for dim in (time_dim, x_dim, y_dim) if dim is not None]
     if len(set(given)) < len(given):
-        raise XlisaError(f"time_dim, x_dim and y_dim must be different dimensions, not {given}.")
+        names = f"{mention('time_dim')}, {mention('x_dim')} and {mention('y_dim')}"
+        raise XlisaError(f"{names} must be different dimensions, not {given}.")
     # compare_benchmarks adds a dimension that is never the sequence.
     free = [dim for dim in array.dims if dim not in given and dim != "benchmark"]
     x, y = _find(array, "x", x_dim, free), _find(array, "y", y_dim, free)
@@ -117,7 +118,8 @@ def find_axes(
     if rest and (not space or (len(space) == 1 and (x, y) != (None, None))):
         raise XlisaError(
             f"The dimensions {list(array.dims)} do not say which are space. "
-            "Name them with x_dim= and y_dim=, or rename a dimension of places to 'location'."
+            f"Name them with {option('x_dim')} and {option('y_dim')}, or rename a dimension of places to "
+            "'location'."
         )
     if time is not None:
         return time, space
@@ -131,5 +133,7 @@ def find_axes(
             )
         return None, space
     if len(rest) > 1:
-        raise XlisaError(f"Any of the dimensions {rest} could be the sequence. Say which with time_dim=.")
+        raise XlisaError(
+            f"Any of the dimensions {rest} could be the sequence. Say which with {option('time_dim')}."
+        )
     return (rest[0] if rest else None), space

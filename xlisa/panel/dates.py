@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xlisa.errors import XlisaError
+from xlisa.errors import XlisaError, option
 
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 MONTH_NAME = (
@@ -46,6 +46,7 @@ _SPELLINGS = [
         ("year", _YEAR),
     )
 ]
+_GIVE_TIMES = f"Give the dates with {option('times')}."
 
 
 class _Found(NamedTuple):
@@ -101,7 +102,7 @@ def _to_index(column: Sequence[_Found], remedy: str) -> pd.Index:
     return pd.DatetimeIndex(np.array(dates, "M8[us]"))
 
 
-def dates_in_names(names: Sequence[str], remedy: str = "Give the dates with times=.") -> pd.Index | None:
+def dates_in_names(names: Sequence[str], remedy: str = _GIVE_TIMES) -> pd.Index | None:
     """The date that tells each name from the rest, or None. Bare years become integers."""
     found = [_find_dates(name) for name in names]
     if not found or not all(found):
@@ -133,7 +134,7 @@ def numbers_in_names(names: Sequence[str]) -> pd.Index | None:
     if all(len(part) == 2 for part in varying[0]) and np.diff(np.sort(numbers)).max() > 50:
         raise XlisaError(
             f"{names[numbers.argmax()]!r} may come before or after {names[numbers.argmin()]!r}, if those "
-            "are years of two digits. Give the years with times=."
+            f"are years of two digits. Give the years with {option('times')}."
         )
     return numbers
 

@@ -7,7 +7,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from xlisa.errors import check_integer, warn
+from xlisa.errors import check_integer, option, warn
 from xlisa.panel.clock import clock_of, dates_of
 from xlisa.panel.labels import labels_of
 from xlisa.panel.layout import Layout
@@ -75,8 +75,8 @@ def seasons_of_period(layout: Layout, period: object) -> Seasons:
             position = yearly.position
     elif not is_regular(_gaps(layout)):
         warn(
-            f"The steps are unevenly spaced, so their seasons cannot be told, and period={period} may mix "
-            "them. Resample to even steps first, such as months."
+            "The steps are unevenly spaced, so their seasons cannot be told, and "
+            f"{option('period', int(period))} may mix them. Resample to even steps first, such as months."
         )
     if period < len(position):
         # The usual distance between steps that lie a period apart on the axis is the true cycle.

@@ -17,7 +17,7 @@ import numpy as np
 import xarray as xr
 
 from xlisa.benchmark import Benchmark
-from xlisa.errors import XlisaError, XlisaWarning, check_flag, warn
+from xlisa.errors import XlisaError, XlisaWarning, check_flag, switch, unmarked, warn
 from xlisa.inference.corrections import SignificanceRule
 from xlisa.io.store.location import Location, OutputExistsError, reported
 from xlisa.local.engine.options import Options
@@ -68,7 +68,7 @@ def _check_target(target: Location, overwrite: bool) -> None:
         if not target.exists():
             return
         if not overwrite:
-            raise OutputExistsError(f"{target} already exists. Replace it with overwrite=True (--overwrite).")
+            raise OutputExistsError(f"{target} already exists. Replace it with {switch('overwrite')}.")
         if target.is_folder() or _MARK not in target.fs.head(target.path, 1000):
             raise OutputExistsError(
                 f"{target} is not a report of xlisa's, so it is not replaced. Write to another path."
@@ -120,7 +120,8 @@ def write_report(
         found = analyse(layout.source, layout.shape[0], options, dims._asdict(), n_clusters)
         display = display_of(layout, found.relative.coords.variables["observed"].dtype.itemsize)
         data, arrays = content_of(found, layout, display)
-    cautions = list(dict.fromkeys(str(each.message) for each in caught if each.category is XlisaWarning))
+    ours = [each.message for each in caught if isinstance(each.message, XlisaWarning)]
+    cautions = list(dict.fromkeys(each.marked for each in ours))
     data["variable"] = "values" if panel.name in (None, "value") else str(panel.name)
     if "units" in panel.attrs:
         data["variable"] += f" ({panel.attrs['units']})"
@@ -129,7 +130,7 @@ def write_report(
     lead = "Emerging hot spots follow ArcGIS in using the normal approximation. " * bool(permutations)
     apart = " For emerging hot spots that takes a separate analysis: a report runs them without any."
     cautions = [lead + each + apart if "normal approximation" in each else each for each in cautions]
-    page = _render(title, paragraph(found, layout), [*display.notes, *cautions], data, arrays)
+    page = _render(title, paragraph(found, layout), [*display.notes, *map(unmarked, cautions)], data, arrays)
     with reported(f"Writing {location}", "Any earlier report is unharmed. Remove the cause and write again."):
         location.write(page.encode(errors="replace"), flush=True)
     for caution in cautions:

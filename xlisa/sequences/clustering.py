@@ -10,7 +10,7 @@ import xarray as xr
 
 from xlisa.cube.build import build_dataset, extent
 from xlisa.cube.classes import NO_DATA
-from xlisa.errors import XlisaError, check_choice, warn
+from xlisa.errors import XlisaError, check_choice, example, mention, option, warn
 from xlisa.kernels.linkage import average_linkage
 from xlisa.kernels.sequences import nearest, pair_costs, unpack
 from xlisa.panel.layout import Array
@@ -32,7 +32,8 @@ def _check_share(max_missing: object) -> float:
     if isinstance(max_missing, numbers.Real) and 0 <= float(max_missing) < 1:
         return float(max_missing)
     raise XlisaError(
-        f"max_missing={max_missing!r} cannot be used. Give a share of the steps, from 0 to less than 1."
+        f"{option('max_missing', max_missing)} cannot be used. Give a share of the steps, from 0 to less "
+        "than 1."
     )
 
 
@@ -114,15 +115,16 @@ def cluster_sequences(
     found = survey(codes, len(sequences.labels), max_missing, most)
     if method == "exact" and not found.is_whole:
         raise XlisaError(
-            f'method="exact" takes up to {most:,} distinct sequences, and this cube has more. '
-            'Use method="two-stage", or select a region.'
+            f"{example('method', 'exact')} takes up to {most:,} distinct sequences, and this cube has more. "
+            f"Use {example('method', 'two-stage')}, or select a region."
         )
     request.check_leaves(len(found.words))
     request.least(found.n_places)
     if found.n_left_out:
         warn(
             f"{found.n_left_out:,} of {found.n_left_out + found.n_places:,} places have no class at more "
-            f"than {max_missing:.0%} of the steps, and are left out. Raise max_missing to keep them."
+            f"than {max_missing:.0%} of the steps, and are left out. Raise {mention('max_missing')} to keep "
+            "them."
         )
     exact = found.is_whole and method != "two-stage"
     tree, places = _grow(codes, found, exact=exact)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xlisa.errors import XlisaError, check_integer
+from xlisa.errors import XlisaError, check_integer, mention, option
 from xlisa.kernels.linkage import lay_out
 from xlisa.sequences.tree import Tree
 
@@ -37,21 +37,23 @@ class Request:
         if isinstance(min_size, numbers.Real) and 0 < float(min_size) < 1:
             return cls(count, float(min_size))
         raise XlisaError(
-            f"min_size={min_size!r} cannot be used. Give a whole number of places, such as 50, "
+            f"{option('min_size', min_size)} cannot be used. Give a whole number of places, such as 50, "
             "or a share of them between 0 and 1, such as 0.01."
         )
 
     def least(self, places: int) -> int:
         """The fewest places that a cluster may have."""
         if self.min_size > places:
-            raise XlisaError(f"min_size={self.min_size:,} is more than all {places:,} places. Lower it.")
+            given = mention("min_size", f"min_size={self.min_size:,}", str(self.min_size))
+            raise XlisaError(f"{given} is more than all {places:,} places. Lower it.")
         return self.min_size if isinstance(self.min_size, int) else math.ceil(self.min_size * places - 1e-9)
 
     def check_leaves(self, leaves: int) -> None:
         if self.n_clusters is not None and self.n_clusters > leaves:
             raise XlisaError(
-                f"n_clusters={self.n_clusters} is more than the number of distinct sequences, "
-                f"{leaves}. Equal ones cannot be split: ask for at most {leaves}, or leave n_clusters out."
+                f"{option('n_clusters', self.n_clusters)} is more than the number of distinct sequences, "
+                f"{leaves}. Equal ones cannot be split: ask for at most {leaves}, or leave "
+                f"{mention('n_clusters')} out."
             )
 
 
@@ -146,8 +148,9 @@ def cut(tree: Tree, request: Request) -> Cut:
     most = len(branches.splits) + 1
     if request.n_clusters is not None and request.n_clusters > most:
         raise XlisaError(
-            f"n_clusters={request.n_clusters} cannot be had with min_size={request.min_size}: the tree "
-            f"has only {most} branches of at least {least:,} places. Lower one of them."
+            f"{option('n_clusters', request.n_clusters)} cannot be had with "
+            f"{option('min_size', request.min_size)}: the tree has only {most} branches of at least "
+            f"{least:,} places. Lower one of them."
         )
     cuts = map(branches.cut, range(1, min(max(_ELBOW_SPAN, request.n_clusters or 0), most) + 1))
     curve = np.array([np.sum(sizes * _spreads(means)) / places for _, sizes, means in cuts])

@@ -11,7 +11,7 @@ import xarray as xr
 
 from xlisa.cube.classes import NO_DATA, checked_codes, class_names, family_of, flag_attrs
 from xlisa.cube.layers import LAYERS
-from xlisa.errors import XlisaError
+from xlisa.errors import XlisaError, function_name
 from xlisa.kernels.sequences import GAP
 from xlisa.panel.layout import Array, Layout, find_layout
 
@@ -32,7 +32,8 @@ def sequence_family(cube: xr.DataArray) -> str:
     if family not in _CLASS_COUNTS:
         raise XlisaError(
             f"This is a {family} cube, whose codes do not mean high and low as a sequence's do. "
-            "Use a cube from panel.stlisa.moran() or panel.stlisa.getis_ord()."
+            f"Use a cube from {function_name('panel.stlisa.moran()')} or "
+            f"{function_name('panel.stlisa.getis_ord()')}."
         )
     return family
 

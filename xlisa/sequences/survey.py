@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xlisa.errors import XlisaError
+from xlisa.errors import XlisaError, option
 from xlisa.execution.places import reduce_places
 from xlisa.kernels.sequences import GAP, distinct, hashes, pack
 from xlisa.panel.layout import Array
@@ -118,7 +118,7 @@ def survey(codes: Array, classes: int, max_missing: float, most: int) -> Survey:
     places = int(census.by_length[admission.least_steps :].sum())
     if not places:
         raise XlisaError(
-            f"max_missing={max_missing} leaves no place: the fullest has a class at "
+            f"{option('max_missing', max_missing)} leaves no place: the fullest has a class at "
             f"{np.flatnonzero(census.by_length)[-1]} of {steps} steps. Raise it, or drop the emptiest steps."
         )
     # Every bucket holds its share of the rare sequences. What stands clear of that is a common one.

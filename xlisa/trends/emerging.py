@@ -137,7 +137,7 @@ def emerging_hotspots(
     layout = checked_layout(data, given, FEWEST_STEPS, "An emerging hot spot analysis")
     trend_alpha = check_probability("trend_alpha", trend_alpha)
     test = trend_test(
-        layout, trend_method, period, max_lag, trend_alpha, with_slope=False, option="trend_method"
+        layout, trend_method, period, max_lag, trend_alpha, with_slope=False, name="trend_method"
     )
     if layout.shape[0] < _ADVISED_STEPS:
         warn(

@@ -9,7 +9,7 @@ import xarray as xr
 
 from xlisa.cube.build import build_dataset
 from xlisa.cube.classes import family_of, is_cube
-from xlisa.errors import XlisaError
+from xlisa.errors import XlisaError, function_name, mention
 from xlisa.local.reclassify import reclassify
 from xlisa.panel.layout import Layout
 from xlisa.trends.series import DIMS
@@ -35,14 +35,15 @@ def cube_of(
     if family_of(data) != statistic.__name__:
         raise XlisaError(
             f"This needs a {statistic.__name__} cube or a panel, and this is a {family_of(data)} cube. "
-            f"Make one with panel.stlisa.{statistic.__name__}()."
+            f"Make one with {function_name(f'panel.stlisa.{statistic.__name__}()')}."
         )
     given = {
         name: value for name, value in given.items() if name not in DIMS or value != data.attrs.get(name)
     }
     if fixed := [name for name in given if name not in _OF_THE_RULE]:
         raise XlisaError(
-            f"{', '.join(fixed)} cannot be changed on a cube, which is analysed already. Give the panel."
+            f"{', '.join(map(mention, fixed))} cannot be changed on a cube, which is analysed already. Give "
+            "the panel."
         )
     return reclassify(data, **given) if given else data
 

@@ -10,7 +10,7 @@ import xarray as xr
 from scipy.special import ndtr, ndtri
 
 from xlisa.cube.classes import flag_attrs
-from xlisa.errors import XlisaError, check_choice, check_flag, check_integer
+from xlisa.errors import XlisaError, check_choice, check_flag, check_integer, example, mention, option
 from xlisa.execution.places import map_places
 from xlisa.inference.corrections import SignificanceRule
 from xlisa.kernels import trend
@@ -47,20 +47,21 @@ def trend_test(
     alpha: float,
     *,
     with_slope: bool,
-    option: str = "method",
+    name: str = "method",
 ) -> TrendTest:
-    """Check the options of a trend test. `option` is the caller's name for `method`."""
-    check_choice(option, method, _METHODS)
+    """Check the options of a trend test. `name` is the caller's name for `method`."""
+    check_choice(name, method, _METHODS)
     steps = layout.shape[0]
     if (period is None) == (method == "seasonal"):
         raise XlisaError(
-            f'period, the steps in a cycle, goes with {option}="seasonal". Give both, or neither.'
+            f"period, the steps in a cycle, goes with {example(name, 'seasonal')}. Give both, or neither."
         )
     if max_lag is None:
         max_lag = 1 if method == "yue_wang" else steps
     elif method not in _CORRECTED:
         raise XlisaError(
-            f'max_lag goes with {option}="hamed_rao" or "yue_wang". Choose one, or leave it out.'
+            f"{mention('max_lag')} goes with {example(name, 'hamed_rao')} "
+            'or "yue_wang". Choose one, or leave it out.'
         )
     lags, clock = min(check_integer("max_lag", max_lag, low=1), steps), clock_of(layout)
     gaps = np.diff(clock.elapsed)
@@ -69,7 +70,7 @@ def trend_test(
     tick = clock.elapsed[-1] / (steps - 1) if is_even else 1.0
     season = np.zeros(steps, np.int64) if period is None else seasons_of_period(layout, period).season
     if method in _CORRECTED:
-        warn_of_absent_steps(layout, f"the lags of {option}={method!r}")
+        warn_of_absent_steps(layout, f"the lags of {option(name, method)}")
     return TrendTest(ticks, tick, clock.unit, season, method, lags, alpha, with_slope)
 
 

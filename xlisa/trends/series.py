@@ -13,7 +13,7 @@ from xlisa.cube.build import LONG_NAMES, build_dataset
 from xlisa.cube.classes import is_cube
 from xlisa.cube.layers import BIN_LAYERS, layer
 from xlisa.cube.notices import give_notices, step_layers
-from xlisa.errors import XlisaError, check_choice
+from xlisa.errors import XlisaError, check_choice, option
 from xlisa.execution.choice import runner_for
 from xlisa.execution.runner import is_lazy
 from xlisa.inference.benchmark_stats import ValidCounts, valid_counts_of
@@ -33,7 +33,7 @@ def require_steps(layout: Layout, fewest: int, purpose: str) -> None:
     if layout.shape[0] < fewest:
         raise XlisaError(
             f"{purpose} needs at least {fewest} steps, and there are {layout.shape[0]}. Give a longer panel, "
-            "or name the dimension of the steps with time_dim=."
+            f"or name the dimension of the steps with {option('time_dim')}."
         )
 
 
@@ -82,7 +82,8 @@ class Series:
             return cls(layout, [*map(tied, members)] if name == "z_score" else members, title, name)
         if name != "z_score":
             raise XlisaError(
-                f"layer={name!r} picks a layer of a LISA cube, and this is a plain panel. Leave it out."
+                f"{option('layer', name)} picks a layer of a LISA cube, and this is a plain panel. Leave it "
+                "out."
             )
         return cls(layout, layout.split(decode(data)), "values" if data.name is None else str(data.name))
 

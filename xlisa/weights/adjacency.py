@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from xlisa.errors import XlisaError, warn
+from xlisa.errors import XlisaError, mention, warn
 from xlisa.panel.labels import name_some
 from xlisa.weights.base import Rule
 from xlisa.weights.links import GraphLinks, GridLinks, to_links
@@ -142,8 +142,9 @@ class Adjacency(Rule):
         raise XlisaError(
             f"The graph has no id for the places {name_some(labels[node < 0])}"
             + (f", and no place has its ids {name_some(unused)}" if len(unused) else "")
-            + ". Label the panel by the column that the graph was built on (location= in from_table; a .gal "
-            "or .gwt file names it in its first line), or drop those places."
+            + ". Label the panel by the column that the graph was built on "
+            f"({mention('location', 'location= in from_table')}; a .gal or .gwt file names it in its first "
+            "line), or drop those places."
         )
 
     def __repr__(self) -> str:

@@ -8,7 +8,7 @@ from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from xlisa.errors import XlisaError, check_choice, check_integer
+from xlisa.errors import XlisaError, check_choice, check_integer, option
 from xlisa.weights.limits import MAX_STEPS, check_link_count
 from xlisa.weights.links import GraphLinks, GridLinks, Links, TimeLinks
 
@@ -121,7 +121,7 @@ class Weights:
 
 def call_text(name: str, *arguments: object, **options: tuple[object, object]) -> str:
     """A call as it would be typed. Each option is (value, default), and is left out at its default."""
-    changed = [f"{option}={value!r}" for option, (value, default) in options.items() if value != default]
+    changed = [f"{key}={value!r}" for key, (value, default) in options.items() if value != default]
     return f"{name}({', '.join([*map(repr, arguments), *changed])})"
 
 
@@ -154,7 +154,8 @@ def space_links(weights: Weights, layout: Layout) -> Links:
     if not layout.space_dims:
         raise XlisaError(
             f"The panel's dimensions {list(layout.source.dims)} hold no space, so its bins have no "
-            "neighbours. Give a grid or a panel of places, and name unusual axes with x_dim= and y_dim=."
+            f"neighbours. Give a grid or a panel of places, and name unusual axes with {option('x_dim')} and "
+            f"{option('y_dim')}."
         )
     links = weights._rule.on_grid(layout) if layout.is_grid else weights._rule.on_places(layout)
     if (time := weights._time) is not None:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from xlisa.errors import XlisaError
+from xlisa.errors import XlisaError, option
 from xlisa.panel.outline import is_south_up
 from xlisa.weights.base import Rule, Weights, call_text
 from xlisa.weights.limits import check_stencil_size, check_weights
@@ -41,7 +41,7 @@ class _Custom(Rule):
         if wrap and (width := 2 * np.abs(dx).max() + 1) > columns:
             raise XlisaError(
                 f"The stencil is {width} cells wide and the grid wraps round after {columns}, so it would "
-                "overlap itself. Use a narrower stencil, or wrap=False."
+                f"overlap itself. Use a narrower stencil, or {option('wrap', False)}."
             )
         kept = (np.abs(dy) < rows) & (np.abs(dx) < columns) & ((dy != 0) | (dx != 0))
         entries = Stencil(dy[kept], dx[kept], array[row[kept], column[kept]])

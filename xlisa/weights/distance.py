@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from xlisa.errors import XlisaError, check_choice, check_integer, warn
+from xlisa.errors import XlisaError, check_choice, check_integer, option, warn
 from xlisa.panel.labels import name_some
 from xlisa.weights.base import Rule, Weights, call_text
 from xlisa.weights.grid_metric import grid_metric
@@ -180,8 +180,8 @@ def inverse_distance(radius: str | float, *, power: float = 1) -> Weights:
     number: Any = power
     if isinstance(power, bool) or not isinstance(power, numbers.Real) or not 0 < number <= _MAX_POWER:
         raise XlisaError(
-            f"power={power!r:.80} cannot be used. Give a number above 0 and up to {_MAX_POWER}; "
-            "the weight is 1 / distance^power."
+            f"{option('power', power, most=80)} cannot be used. Give a number above 0 and up to "
+            f"{_MAX_POWER}; the weight is 1 / distance^power."
         )
     return Weights(_Within(parse_radius(radius), power=int(number) if number % 1 == 0 else float(number)))
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 
-from xlisa.errors import XlisaError, require
+from xlisa.errors import XlisaError, function_name, require
 from xlisa.panel.labels import name_some
 from xlisa.weights.limits import MAX_LINKS, check_link_count
 from xlisa.weights.links import GraphLinks, to_links
@@ -29,7 +29,8 @@ def every_shape(layout: Layout, what: object) -> np.ndarray:
     if shapes is None or len(shapes) != layout.shape[2]:
         raise XlisaError(
             f"{what} needs a grid or the places' shapes, and {dim!r} has no geometry coordinate. Build the "
-            "panel with from_table(..., geometry=...), or give weights=xlisa.graph(source)."
+            f"panel with {function_name('from_table(..., geometry=...)')}, or give "
+            f"{function_name('weights=xlisa.graph(source)')}."
         )
     shapely = vector_library("shapely")
     shapes = np.where(shapely.is_geometry(shapes), shapes, np.array(None))
@@ -63,7 +64,7 @@ def touching(layout: Layout, what: object, *, rook: bool, order: int, wrap: Wrap
     if other.any():
         raise XlisaError(
             f"{what} links polygons that touch, and the places include a {shapes[other][0].geom_type}. "
-            "Use weights=xlisa.knn(k) or xlisa.distance_band(radius)."
+            f"Use {function_name('weights=xlisa.knn(k)')} or {function_name('xlisa.distance_band(radius)')}."
         )
     copied, size = _over_the_seam(layout, shapes, wrap, what), len(shapes)
     everything = np.concatenate(

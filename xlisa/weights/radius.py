@@ -6,7 +6,7 @@ import numbers
 import re
 from typing import Literal, NamedTuple
 
-from xlisa.errors import XlisaError
+from xlisa.errors import XlisaError, example, option
 
 METRES = {
     name: metres
@@ -53,9 +53,9 @@ def parse_radius(radius: object) -> Radius:
         if unit in METRES:
             return Radius(number * METRES[unit], "ground", f"{_plain(number)} {unit}")
     raise XlisaError(
-        f'radius={radius!r:.80} cannot be used. Give a positive length on the ground ("5 km"; m, km, mi, ft '
-        f'or nmi), a number of cells ("3 cells"), or a number up to {_LARGEST:g} in the units of the '
-        "coordinates. Write decimals with a point, and no thousands separator."
+        f'{option("radius", radius, most=80)} cannot be used. Give a positive length on the ground ("5 km"; '
+        f'm, km, mi, ft or nmi), a number of cells ("3 cells"), or a number up to {_LARGEST:g} in the units '
+        "of the coordinates. Write decimals with a point, and no thousands separator."
     )
 
 
@@ -63,6 +63,6 @@ def check_degrees(radius: Radius, width: float, what: str) -> None:
     """Refuse a plain number that can hardly have been meant as degrees."""
     if radius.length > min(width * (1 + 1e-6), 180):
         raise XlisaError(
-            f"radius={radius.given} is read in degrees, and this {what} is {width:.4g} degrees across. "
-            f'For metres, write radius="{radius.given} m".'
+            f"{option('radius', radius.given)} is read in degrees, and this {what} is {width:.4g} degrees "
+            f"across. For metres, write {example('radius', f'{radius.given} m')}."
         )

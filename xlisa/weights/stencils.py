@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from xlisa.errors import XlisaError
+from xlisa.errors import XlisaError, option
 from xlisa.panel.axes import is_longitude
 from xlisa.weights.links import GridLinks
 from xlisa.weights.projection import cylinder, degrees_per_unit, metres_per_unit
@@ -36,7 +36,7 @@ def check_wrap(wrap: object) -> Wrap:
         return bool(wrap)
     if isinstance(wrap, str) and wrap == "auto":
         return "auto"
-    raise XlisaError(f"wrap={wrap!r} is not known. Choose from 'auto', True, False.")
+    raise XlisaError(f"{option('wrap', wrap)} is not known. Choose from 'auto', True, False.")
 
 
 def _check_no_gap(dim: Hashable, positions: np.ndarray | None) -> None:

@@ -10,7 +10,7 @@ from typing import IO, Any
 import numpy as np
 import pyproj
 
-from xlisa.errors import XlisaError
+from xlisa.errors import XlisaError, option
 from xlisa.io.tables.places import read_crs
 from xlisa.io.tables.table import TIME_NAMES, X_NAMES, Y_NAMES, Table
 
@@ -46,11 +46,11 @@ class Events:
         return values.min(), values.max()
 
 
-def _column(table: Table, given: Hashable | None, option: str, names: Sequence[str]) -> str:
+def _column(table: Table, given: Hashable | None, name: str, names: Sequence[str]) -> str:
     if given is not None:
-        return table.column(given, option)
+        return table.column(given, name)
     if len(found := table.named(names)) != 1:
-        raise XlisaError(f"Say which column is {option} with {option}=. {table.name} has {table.listing}.")
+        raise XlisaError(f"Say which column is {name} with {option(name)}. {table.name} has {table.listing}.")
     return found[0]
 
 
@@ -59,7 +59,8 @@ def _check_degrees(events: Events, owner: str) -> None:
         if abs(worst := max(events.extent(axis), key=abs)) > limit:
             raise XlisaError(
                 f"{owner} has the {name} {worst:g}, which is not on the globe. Correct that row; or, if "
-                "x and y are swapped or are not degrees, correct x=, y= or crs=."
+                f"x and y are swapped or are not degrees, correct {option('x')}, {option('y')} or "
+                f"{option('crs')}."
             )
 
 
@@ -68,7 +69,7 @@ def _point_coordinates(table: Table) -> np.ndarray:
     if others := set(shapes.geom_type[~shapes.is_empty].dropna()) - {"Point"}:
         raise XlisaError(
             f"Events are points, and {table.name} holds a {others.pop()}. Convert it with .explode() or "
-            ".representative_point(), or name columns with x= and y=."
+            f".representative_point(), or name columns with {option('x')} and {option('y')}."
         )
     return np.stack([shapes.x, shapes.y])
 
@@ -91,7 +92,10 @@ def read_events(
         numeric = [_column(table, x, "x", X_NAMES), _column(table, y, "y", Y_NAMES)]
         names = [name.casefold() for name in numeric]
         if names[0] == names[1] or names[0] in Y_NAMES[1:3] or names[1] in X_NAMES[1:5]:
-            raise XlisaError(f"x={numeric[0]!r} and y={numeric[1]!r} cannot be right: x runs east, y north.")
+            raise XlisaError(
+                f"{option('x', numeric[0])} and {option('y', numeric[1])} cannot be right: x runs east, y "
+                "north."
+            )
         degrees = names[0] in X_NAMES[1:5] and names[1] in Y_NAMES[1:3]
         crs = WGS84 if crs is None and degrees else read_crs(crs, None, table.name)
     time = _column(table, time, "time", TIME_NAMES)
@@ -100,7 +104,8 @@ def read_events(
     events = Events(scratch, crs, 3 + (value is not None))
     if time in numeric:
         raise XlisaError(
-            f"The column {time!r} cannot be both the time and a number. Check x=, y= and value=."
+            f"The column {time!r} cannot be both the time and a number. Check {option('x')}, {option('y')} "
+            f"and {option('value')}."
         )
     hints = {**dict.fromkeys(numeric, "number"), time: "time"}
     start = 0

@@ -11,7 +11,7 @@ import numpy as np
 import pyproj
 import xarray as xr
 
-from xlisa.errors import XlisaError
+from xlisa.errors import XlisaError, example, mention, option
 from xlisa.execution.threads import ahead
 from xlisa.io.points.events import WGS84, Events
 from xlisa.io.points.targets import Target, projector, wrap
@@ -30,8 +30,8 @@ def parse_cell_size(given: object) -> Radius:
         if (size := parse_radius(given)).unit != "cells":
             return size
     raise XlisaError(
-        f"cell_size={given!r:.60} cannot be used. Give a positive number in the coordinates' units, or a "
-        'distance on the ground in m, km, mi, ft or nmi, such as "500 m".'
+        f"{option('cell_size', given, most=60)} cannot be used. Give a positive number in the coordinates' "
+        'units, or a distance on the ground in m, km, mi, ft or nmi, such as "500 m".'
     )
 
 
@@ -46,7 +46,9 @@ def _census(events: Events) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     rows, columns = np.divmod(np.flatnonzero(counts), size + 1)
     lon, lat = projector(events.crs, WGS84)(west + columns * width, south + rows * height)
     if not (np.isfinite(lon) & np.isfinite(lat)).all():
-        raise XlisaError(f"{_extent(events)}, partly outside their CRS. Check crs= and stray rows.")
+        raise XlisaError(
+            f"{_extent(events)}, partly outside their CRS. Check {option('crs')} and stray rows."
+        )
     return lon, lat, counts[counts > 0]
 
 
@@ -54,8 +56,9 @@ def _ground_crs(events: Events) -> pyproj.CRS:
     """The events' own CRS if it is true to scale where they are, else an equal-area one."""
     if events.crs is None or not (events.crs.is_geographic or events.crs.is_projected):
         raise XlisaError(
-            'A cell_size on the ground needs the CRS of the coordinates. Give it, as in crs="EPSG:4326" for '
-            "longitude and latitude, or give a plain number in the coordinates' units."
+            f"A {mention('cell_size')} on the ground needs the CRS of the coordinates. Give it, as in "
+            f"{example('crs', 'EPSG:4326')} for longitude and latitude, or give a plain number in the "
+            "coordinates' units."
         )
     lon, lat, counts = _census(events)
     if events.crs.is_projected:
@@ -81,7 +84,8 @@ def _extent(events: Events) -> str:
 def _in_degrees(events: Events, size: float) -> Callable[..., tuple[np.ndarray, np.ndarray]] | None:
     """Longitudes from -180, or from 0 if that keeps a region across the antimeridian together."""
     if size > 90:
-        raise XlisaError(f'cell_size={size:g} is read in degrees. For metres, write cell_size="{size:g} m".')
+        given, metres = mention("cell_size", f"cell_size={size:g}", f"{size:g}"), f"{size:g} m"
+        raise XlisaError(f"{given} is read in degrees. For metres, write {example('cell_size', metres)}.")
     west, east = events.extent(0)
     if -180 <= west <= east < min(180, west + 180) and events.extent(1)[1] < 90:
         return None
@@ -117,7 +121,8 @@ def new_grid(events: Events, cell: Radius, scratch: IO[bytes]) -> tuple[Target, 
         if not rows * columns <= MAX_BINS or max(abs(west), abs(south)) > 2**50:
             raise XlisaError(
                 f"{_extent(events)}, which makes a grid of {rows:,.6g} x {columns:,.6g} cells, and the "
-                f"limit is {MAX_BINS:,} bins. Look for a stray coordinate, or give larger cells or like=."
+                f"limit is {MAX_BINS:,} bins. Look for a stray coordinate, or give larger cells or "
+                f"{option('like')}."
             )
     coords = {"y": (north + 0.5 - np.arange(rows)) * size, "x": (west + 0.5 + np.arange(columns)) * size}
     template = xr.DataArray(np.broadcast_to(0, (int(rows), int(columns))), coords, ("y", "x"))

@@ -9,7 +9,7 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 
-from xlisa.errors import XlisaError
+from xlisa.errors import XlisaError, option
 from xlisa.io.tables.stamps import StampReader
 
 MAX_STEPS = 100_000
@@ -57,7 +57,7 @@ class Step:
         if high - low >= MAX_STEPS:
             raise XlisaError(
                 f"The events run from {span(first, last)}, which makes {high - low + 1:,} steps, and the "
-                f"limit is {MAX_STEPS:,}. Look for a stray date, or give a longer step=."
+                f"limit is {MAX_STEPS:,}. Look for a stray date, or give a longer {option('step')}."
             )
         edges = self._edges(origin, np.arange(low - 1, high + 2))
         start, end = np.searchsorted(edges, np.array([first, last]), side="right")
@@ -88,16 +88,16 @@ def parse_step(step: object) -> Step:
     if 0 < parsed.months <= 12 * _LONGEST_YEARS or 0 < parsed.microseconds <= 366 * _DAY * _LONGEST_YEARS:
         return parsed
     raise XlisaError(
-        f"step={step!r:.60} is not a length of time up to {_LONGEST_YEARS:,} years. Give a whole number of "
-        'seconds, minutes, hours, days, weeks, months, quarters or years, such as "3 months".'
+        f"{option('step', step, most=60)} is not a length of time up to {_LONGEST_YEARS:,} years. Give a "
+        'whole number of seconds, minutes, hours, days, weeks, months, quarters or years, such as "3 months".'
     )
 
 
 def parse_origin(origin: object) -> np.datetime64 | None:
     if origin is None:
         return None
-    reader = StampReader("origin=", remedy='Give a date such as "2024-01-31".')
+    reader = StampReader(option("origin"), remedy='Give a date such as "2024-01-31".')
     date = reader.dates(pd.Series([str(origin)], dtype=object))[0]
     if np.isnat(date):
-        raise XlisaError(f"origin={origin!r} is not a date. {reader.remedy}")
+        raise XlisaError(f"{option('origin', origin)} is not a date. {reader.remedy}")
     return date

@@ -12,7 +12,7 @@ import pandas as pd
 import pyproj
 import xarray as xr
 
-from xlisa.errors import XlisaError, require
+from xlisa.errors import XlisaError, option, require
 from xlisa.io.open_panel import open_panel
 from xlisa.io.sources import RASTERS, find_sources
 from xlisa.io.tables.places import place_coordinates
@@ -42,7 +42,7 @@ def projector(source: pyproj.CRS | None, target: pyproj.CRS | None) -> Callable[
         return pyproj.Transformer.from_crs(source, target, always_xy=True).transform
     except pyproj.exceptions.ProjError as error:
         raise XlisaError(
-            f"Coordinates in {source.name} cannot be moved to {target.name}. Check crs=."
+            f"Coordinates in {source.name} cannot be moved to {target.name}. Check {option('crs')}."
         ) from error
 
 
@@ -57,18 +57,23 @@ def open_like(like: Any, location: Hashable | None, storage_options: Mapping[str
         like = open_panel(like, storage_options=storage_options)
     if isinstance(like, xr.DataArray | xr.Dataset):
         if location is not None:
-            raise XlisaError("location= names a column of polygons, and like= is a panel. Leave it out.")
+            raise XlisaError(
+                f"{option('location')} names a column of polygons, and {option('like')} is a panel. Leave it "
+                "out."
+            )
         return find_layout(like)  # type: ignore[arg-type]
     table = open_table(like, Spelling(), storage_options, "like")
     if table.shapes is None or table.index is None:
-        raise XlisaError(f"{table.name} holds no shapes. Give polygons or a panel as like=.")
+        raise XlisaError(f"{table.name} holds no shapes. Give polygons or a panel as {option('like')}.")
     labels = table.index.to_flat_index()
     if location is not None:
         name = table.column(location, "location")
         labels = pd.Index(table.labels(table.whole([name])[name]))
     if not labels.is_unique or labels.hasnans:
         odd = listed(labels[labels.duplicated() | labels.isna()].unique())
-        raise XlisaError(f"The polygons' labels {odd} are repeated or missing. Name others with location=.")
+        raise XlisaError(
+            f"The polygons' labels {odd} are repeated or missing. Name others with {option('location')}."
+        )
     coords = place_coordinates(labels, np.asarray(table.shapes.array, dtype=object), table.shapes.crs)
     return Layout(xr.DataArray(np.zeros(len(labels)), coords, "location"), None, ("location",))
 
@@ -85,7 +90,8 @@ def _cell_finder(
     """A function from positions to indexes along one axis, in the panel's own direction."""
     if centres is None or len(centres) < 2:
         raise XlisaError(
-            f"like= needs two or more {own.name!r} coordinates to show where its cells end. Give cell_size=."
+            f"{option('like')} needs two or more {own.name!r} coordinates to show where its cells end. Give "
+            f"{option('cell_size')}."
         )
     ascending = np.sort(centres)
     first_is_lowest = (
@@ -118,7 +124,7 @@ def _polygon_locator(layout: Layout) -> Locate:
     shapely = require("shapely", extra="vector", purpose="Binning into polygons")
     if layout.geometry is None or (shapely.get_dimensions(layout.geometry) != 2).any():
         raise XlisaError(
-            "like= is neither a grid nor polygons, so no event can fall in it. Give one of those."
+            f"{option('like')} is neither a grid nor polygons, so no event can fall in it. Give one of those."
         )
     # Preparing changes a shape in place, and these are the caller's.
     polygons = shapely.from_wkb(shapely.to_wkb(layout.geometry))

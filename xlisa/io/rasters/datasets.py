@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from xlisa.errors import XlisaError
+from xlisa.errors import XlisaError, option
 from xlisa.io.rasters.chunks import auto_chunks
 from xlisa.io.sources import Source, reading
 from xlisa.io.store.encoding import PANEL, with_shapes
@@ -43,7 +43,7 @@ def _decoded(raw: xr.Dataset, source: Source, decode_times: bool) -> xr.Dataset:
                 raise
             raise XlisaError(
                 f"The times of {source} are not dates ({str(error).partition('. Try')[0]}). "
-                "Label the steps with times=."
+                f"Label the steps with {option('times')}."
             ) from error
 
 
@@ -96,10 +96,14 @@ def choose_variable(
         if not path and len(fitting) == 1:
             break
     if variable is not None and not fitting:
-        raise XlisaError(f"variable={variable!r} is not among the numbers in {source}: {list(numbers)}.")
+        raise XlisaError(f"{option('variable', variable)} is not among the numbers in {source}: {list(numbers)}.")
     names = fitting or list(numbers)
     if len(names) != 1:
-        remedy = f"Choose one of {names} with variable=." if names else "Check that it is the right file."
+        remedy = (
+            f"Choose one of {names} with {option('variable')}."
+            if names
+            else "Check that it is the right file."
+        )
         raise XlisaError(f"{source} holds {len(names)} variables that could be the panel. {remedy}")
     path, name = posixpath.split(names[0])
     return _with_inherited(opened, path, name), name

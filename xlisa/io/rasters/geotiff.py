@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 from rasterio.enums import ColorInterp, Interleaving, MaskFlags
 
-from xlisa.errors import XlisaError, warn
+from xlisa.errors import XlisaError, option, warn
 from xlisa.io.rasters.chunks import auto_chunks
 from xlisa.io.sources import Source, reading
 from xlisa.io.store.lazy import lazily
@@ -54,7 +54,7 @@ def _has_alpha(tiff: Tiff, file: Any, steps: int | None) -> bool:
         if not np.isin(alpha, (0, 255)).all():
             warn(
                 f"{tiff.source} marks its fourth band as transparency, so it is read as a mask, but it holds "
-                "other values than 0 and 255. If it is a step, label all four with times=."
+                f"other values than 0 and 255. If it is a step, label all four with {option('times')}."
             )
     return True
 

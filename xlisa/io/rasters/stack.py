@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xlisa.errors import XlisaError
+from xlisa.errors import XlisaError, option
 from xlisa.io.rasters.chunks import auto_chunks, rechunk
 from xlisa.io.sources import Source
 from xlisa.panel.axes import find_axes, holds_dates
@@ -40,7 +40,8 @@ def _with_time(array: xr.DataArray, source: Source, labelled: bool) -> xr.DataAr
         if not labelled:
             raise XlisaError(
                 f"{source} has {array.sizes[dim]} bands that are not named by dates. "
-                "Pick one with variable=, or label every band of every file with times=."
+                f"Pick one with {option('variable')}, or label every band of every file with "
+                f"{option('times')}."
             )
         array = array.drop_vars("band", errors="ignore")
     elif str(dim).lower() in {"depth", "level", "lev", "plev", "member", "ensemble", "number", "z"}:
@@ -96,7 +97,8 @@ def _times_from_paths(sources: Sequence[Source]) -> pd.Index:
     if found is None:
         raise XlisaError(
             f"The names of the files, such as {sources[0]} and {sources[-1]}, do not each give a date or a "
-            "step number. Narrow the pattern, or list the files in order and label them with times=."
+            "step number. Narrow the pattern, or list the files in order and label them with "
+            f"{option('times')}."
         )
     return found
 
@@ -124,7 +126,7 @@ def _own_times(arrays: Sequence[xr.DataArray], sources: Sequence[Source]) -> pd.
             if kind != kinds[0]:
                 raise XlisaError(
                     f"{sources[0]} and {source} count time in different ways or calendars. "
-                    "Label the steps with times=."
+                    f"Label the steps with {option('times')}."
                 )
         times = arrays[0].get_index("time").append([array.get_index("time") for array in arrays[1:]])
         # A stamp that every file shares is a placeholder.
@@ -132,13 +134,15 @@ def _own_times(arrays: Sequence[xr.DataArray], sources: Sequence[Source]) -> pd.
             return times
     if not single:
         bare = next(s for a, s in zip(arrays, sources, strict=True) if "time" not in a.coords)
-        raise XlisaError(f"The steps of {bare} have no dates. Label the steps of all the files with times=.")
+        raise XlisaError(
+            f"The steps of {bare} have no dates. Label the steps of all the files with {option('times')}."
+        )
     return _times_from_paths(sources)
 
 
 def _in_order(panel: xr.DataArray, dim: Hashable, origins: Sequence[Source]) -> xr.DataArray:
     index = panel.get_index(dim)
-    remedy = "Label the steps with times=, or leave that file out."
+    remedy = f"Label the steps with {option('times')}, or leave that file out."
     if index.hasnans:
         position = int(np.argmax(index.isna()))
         raise XlisaError(
@@ -156,7 +160,8 @@ def _in_order(panel: xr.DataArray, dim: Hashable, origins: Sequence[Source]) -> 
 def _label(panel: xr.DataArray, times: pd.Index) -> xr.DataArray:
     if len(times) != panel.sizes["time"]:
         raise XlisaError(
-            f"times= has {len(times)} labels, and there are {panel.sizes['time']} steps. Give one for each."
+            f"{option('times')} has {len(times)} labels, and there are {panel.sizes['time']} steps. Give one "
+            "for each."
         )
     return panel.assign_coords(time=times.rename("time"))
 

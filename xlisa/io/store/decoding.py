@@ -10,7 +10,7 @@ import xarray as xr
 
 from xlisa.cube.classes import as_codes
 from xlisa.cube.layers import BIN_LAYERS, FORMAT
-from xlisa.errors import XlisaError
+from xlisa.errors import XlisaError, function_name
 from xlisa.io.sources import Source
 from xlisa.io.store.encoding import ORDER, NotAResultError, with_shapes
 from xlisa.io.store.lazy import lazy_variable
@@ -70,7 +70,8 @@ def from_stored(dataset: xr.Dataset, source: str) -> xr.DataArray | xr.Dataset:
     marked = [item for item in (dataset, *dataset.data_vars.values()) if "xlisa_format" in item.attrs]
     if not marked:
         raise NotAResultError(
-            f"{source} is not a result of xlisa. To read values for analysis, use xlisa.open_panel."
+            f"{source} is not a result of xlisa. To read values for analysis, use "
+            f"{function_name('xlisa.open_panel')}."
         )
     version = marked[0].attrs["xlisa_format"]
     if not isinstance(version, int | np.integer) or not 1 <= version <= FORMAT:

@@ -12,7 +12,7 @@ import xarray as xr
 
 from xlisa.cube.classes import as_codes, is_cube
 from xlisa.cube.layers import BIN_LAYERS, FORMAT
-from xlisa.errors import XlisaError, require
+from xlisa.errors import XlisaError, option, require
 from xlisa.panel.axes import geometry_name
 from xlisa.panel.layout import Layout, find_layout
 
@@ -69,9 +69,11 @@ def _chosen(dataset: xr.Dataset, layers: Iterable[str] | str, fixed: set[str]) -
     ]
     layers = list(layers) if isinstance(layers, Iterable) and not isinstance(layers, str) else [str(layers)]
     if unknown := [name for name in layers if name not in held]:
-        raise XlisaError(f"layers={unknown} are not in this result. Choose from {held}.")
+        raise XlisaError(f"{option('layers', unknown)} are not in this result. Choose from {held}.")
     if not fixed and not set(layers) & set(dataset.data_vars):
-        raise XlisaError(f"layers={layers} leaves none of the result's variables. Choose from {held}.")
+        raise XlisaError(
+            f"{option('layers', layers)} leaves none of the result's variables. Choose from {held}."
+        )
     return dataset.drop_vars([name for name in held if name not in {*layers, *fixed}])
 
 

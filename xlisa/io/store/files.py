@@ -13,7 +13,7 @@ import rasterio
 import xarray as xr
 
 from xlisa.cube.layers import BIN_LAYERS
-from xlisa.errors import require
+from xlisa.errors import require, switch
 from xlisa.io.sources import Source
 from xlisa.io.store import geotiff, tables, zarr_format
 from xlisa.io.store.claims import Claim
@@ -89,7 +89,7 @@ def check_target(target: Location, kind: str, *, overwrite: bool) -> None:
     if target.is_folder():
         raise OutputExistsError(f"{target} is a folder, and is never replaced. Save to another path.")
     if not overwrite:
-        raise OutputExistsError(f"{target} already exists. Replace it with overwrite=True (--overwrite).")
+        raise OutputExistsError(f"{target} already exists. Replace it with {switch('overwrite')}.")
     with target.local_copy() as path:
         attrs = attributes_of(path)
     if attrs is not None and kind_of(attrs) != kind:

@@ -15,7 +15,7 @@ from typing import Any, Self
 import fsspec
 from fsspec.implementations.local import LocalFileSystem
 
-from xlisa.errors import XlisaError, require
+from xlisa.errors import XlisaError, option, require
 
 _GDAL_URLS = {"/vsis3/": "s3://", "/vsigs/": "gs://"}
 
@@ -41,13 +41,15 @@ class Location:
         if not isinstance(name, str | os.PathLike) or not (text := os.fspath(name)):
             raise XlisaError(f"{name!r:.60} is not a path or a URL. Give one such as 'result.zarr'.")
         if options is not None and not isinstance(options, Mapping):
-            raise XlisaError(f"storage_options= is a {type(options).__name__}. Give a dict.")
+            raise XlisaError(f"{option('storage_options')} is a {type(options).__name__}. Give a dict.")
         text = re.sub(
             "^(file://|/vsicurl/|/vsis3/|/vsigs/)", lambda start: _GDAL_URLS.get(start[0], ""), text
         )
         if "://" not in text:
             if options:
-                raise XlisaError(f"storage_options= is for URLs, and {text} is a local path. Leave it out.")
+                raise XlisaError(
+                    f"{option('storage_options')} is for URLs, and {text} is a local path. Leave it out."
+                )
             return cls(LocalFileSystem(), Path(text).expanduser().absolute().as_posix())
         with reported(f"Reaching {_unsigned(text)}", "Check the URL and its fsspec driver.", Exception):
             # Other processes write there too, so no listing is cached.

@@ -19,7 +19,7 @@ import xarray as xr
 import zarr
 from zarr.codecs import BloscCodec
 
-from xlisa.errors import XlisaError
+from xlisa.errors import XlisaError, switch
 from xlisa.io.store.claims import Claim
 from xlisa.io.store.decoding import decoded
 from xlisa.io.store.encoding import jsonable, kind_of
@@ -71,8 +71,8 @@ def check_target(target: Location, kind: str, *, overwrite: bool, resume: bool) 
     if _is_staged(beside) or _is_unfinished(target):
         if not (overwrite or resume):
             raise OutputExistsError(
-                f"{target} has an unfinished write. Go on with resume=True (--resume), or start again with "
-                "overwrite=True (--overwrite)."
+                f"{target} has an unfinished write. Go on with {switch('resume')}, or start again with "
+                f"{switch('overwrite')}."
             )
         if _is_unfinished(target):
             return target
@@ -86,7 +86,7 @@ def check_target(target: Location, kind: str, *, overwrite: bool, resume: bool) 
             "so it is never replaced. Save to another path."
         )
     if not (overwrite or (resume and _is_staged(beside))):
-        raise OutputExistsError(f"{target} already exists. Replace it with overwrite=True (--overwrite).")
+        raise OutputExistsError(f"{target} already exists. Replace it with {switch('overwrite')}.")
     return beside
 
 
@@ -128,7 +128,7 @@ def _plan_record(dataset: xr.Dataset, files: dict[str, bytes]) -> dict[str, Any]
 def _refuse_resume(target: Location, difference: str) -> XlisaError:
     return XlisaError(
         f"{target} cannot be resumed: {difference}. Run it with the same input and options as before, "
-        "or start again with overwrite=True (--overwrite) alone."
+        f"or start again with {switch('overwrite')} alone."
     )
 
 
@@ -171,9 +171,7 @@ def _take_place(new: Location, target: Location) -> None:
         old = target.beside(_OLD)
         if target.exists():
             if old.exists() and _stored_kind(old) is None:
-                raise OutputExistsError(
-                    f"{old} is in the way. Move it, then finish with resume=True (--resume)."
-                )
+                raise OutputExistsError(f"{old} is in the way. Move it, then finish with {switch('resume')}.")
             old.remove()
             Path(target.path).rename(old.path)
         Path(new.path).rename(target.path)
@@ -232,7 +230,7 @@ def read(source: Location) -> xr.Dataset:
     if not is_whole and (_is_unfinished(source) or _is_staged(source.beside(_BESIDE))):
         raise XlisaError(
             f"{source} is unfinished: its write was cut short, or is still going on. "
-            "Run the same save with resume=True (--resume) to finish it."
+            f"Run the same save with {switch('resume')} to finish it."
         )
     if not is_whole:
         found = "is not a Zarr store" if source.exists() else "does not exist"

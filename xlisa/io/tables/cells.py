@@ -5,11 +5,14 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 
-from xlisa.errors import XlisaError
+from xlisa.errors import XlisaError, function_name
 from xlisa.io.tables.table import TIME_NAMES, X_NAMES, Y_NAMES, Table
 from xlisa.io.tables.values import MAX_BINS, choose_values, read_stamps, read_values, require_cells, spread
 
-_NOT_A_GRID = "For events use xlisa.from_points, and for stations xlisa.from_table."
+_NOT_A_GRID = (
+    f"For events use {function_name('xlisa.from_points')}, "
+    f"and for stations {function_name('xlisa.from_table')}."
+)
 _EMPTIEST = 1000
 """Scattered points with rounded coordinates also lie on a grid, but leave nearly all of it empty."""
 

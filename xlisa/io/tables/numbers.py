@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from xlisa.errors import XlisaError
+from xlisa.errors import XlisaError, example, option
 
 BLANKS = (
     "",
@@ -98,7 +98,7 @@ class NumberReader:
         if not _SPELLINGS[mark].fullmatch(cell):
             raise XlisaError(
                 f"{what} holds {cell!r}, which is not a number with the decimal mark {mark!r} of the rest. "
-                "Use one mark throughout, and name it with decimal=."
+                f"Use one mark throughout, and name it with {option('decimal')}."
             )
         return float(re.sub(rf"[^-+\w{mark}]", "", cell).replace(",", "."))
 
@@ -111,5 +111,5 @@ class NumberReader:
         if self.decimal is None:
             raise XlisaError(
                 f"{what} holds {cell!r}, and no number shows whether that mark is for decimals or for "
-                'thousands. Say which with decimal="." or decimal=",".'
+                f"thousands. Say which with {example('decimal', '.')} or {example('decimal', ',')}."
             )

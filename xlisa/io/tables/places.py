@@ -11,7 +11,7 @@ import pandas as pd
 import pyproj
 import xarray as xr
 
-from xlisa.errors import XlisaError, require, warn
+from xlisa.errors import XlisaError, option, require, warn
 from xlisa.io.tables.table import Table, listed
 
 
@@ -22,11 +22,13 @@ def read_crs(crs: Any, declared: Any, owner: str) -> pyproj.CRS | None:
     try:
         given = pyproj.CRS.from_user_input(crs)
     except pyproj.exceptions.CRSError:
-        raise XlisaError(f'crs={crs!r:.80} is not a known CRS. Give one such as "EPSG:4326".') from None
+        raise XlisaError(
+            f'{option("crs", crs, most=80)} is not a known CRS. Give one such as "EPSG:4326".'
+        ) from None
     if declared is not None and not given.equals(declared, ignore_axis_order=True):
         raise XlisaError(
-            f"crs= says that the coordinates are in {given.name}, and {owner} declares {declared.name}. "
-            "Leave crs= out, or reproject with .to_crs first."
+            f"{option('crs')} says that the coordinates are in {given.name}, and {owner} declares "
+            f"{declared.name}. Leave {option('crs')} out, or reproject with .to_crs first."
         )
     return given
 
@@ -79,7 +81,7 @@ def shape_of_each_place(shapes: Any, places: np.ndarray, labels: pd.Index) -> np
     if not (same := shapely.equals_exact(rows, chosen[places])).all():
         raise XlisaError(
             f"These places change shape from row to row: {listed(labels[np.unique(places[~same])])}."
-            " Pass one shape for each place with geometry=."
+            f" Pass one shape for each place with {option('geometry')}."
         )
     return chosen
 
@@ -105,7 +107,9 @@ def _positions(labels: pd.Index, keys: pd.Series) -> tuple[np.ndarray, list[Any]
 def join_shapes(labels: pd.Index, column: str | None, atlas: Table) -> np.ndarray:
     """The shape of each label, found by the column of the same name or by the one that holds them."""
     if atlas.shapes is None:
-        raise XlisaError(f"{atlas.name} holds no shapes. Give a GeoDataFrame or a vector file as geometry=.")
+        raise XlisaError(
+            f"{atlas.name} holds no shapes. Give a GeoDataFrame or a vector file as {option('geometry')}."
+        )
     names = atlas.named([column.casefold()]) if column else []
     frame = atlas.whole(names or atlas.columns)
     keys = {name: atlas.labels(frame[name]) for name in frame}

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from xlisa.errors import XlisaError
+from xlisa.errors import XlisaError, example, option
 from xlisa.io.tables.fixed_stamps import read_fixed
 from xlisa.io.tables.numbers import tidy_text
 from xlisa.panel.dates import MONTH_NAME, MONTHS
@@ -65,7 +65,9 @@ class StampReader:
     what: str
     time_format: str | None = None
     whole_column: Callable[[], Iterable[pd.Series]] | None = None
-    remedy: str = 'Write dates as 2024-01-31, or give their spelling, such as time_format="%d/%m/%Y".'
+    remedy: str = (
+        f"Write dates as 2024-01-31, or give their spelling, such as {example('time_format', '%d/%m/%Y')}."
+    )
     day_first: bool | None = None
     _days: dict[bytes, int] = field(default_factory=dict)
 
@@ -133,7 +135,9 @@ class StampReader:
                 return _parse(text, self.time_format)
         except (ValueError, TypeError, re.error):
             pass
-        raise XlisaError(f'time_format={self.time_format!r} is not a strftime format, such as "%d/%m/%Y".')
+        raise XlisaError(
+            f'{option("time_format", self.time_format)} is not a strftime format, such as "%d/%m/%Y".'
+        )
 
     def _to_iso(self, text: str) -> str | None:
         match = next(filter(None, (pattern.fullmatch(text.lower()) for pattern in _SPELLINGS)), None)

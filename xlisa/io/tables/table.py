@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from xlisa.errors import XlisaError, check_choice, require
+from xlisa.errors import XlisaError, check_choice, example, function_name, mention, option, require
 from xlisa.io.sources import RASTERS, Source, find_sources, reading
 from xlisa.io.store.ranges import open_binary
 from xlisa.io.tables import text
@@ -58,7 +58,7 @@ class Table:
     """The row labels of a table in memory."""
     separator: str | None = None
 
-    def column(self, name: Hashable, option: str) -> str:
+    def column(self, name: Hashable, role: str) -> str:
         """The column that `name` means, allowing for letter case and padding."""
         wanted = " ".join(str(name).split())
         found = [each for each in self.columns if each == wanted]
@@ -68,7 +68,7 @@ class Table:
         if found or any(each.startswith(f"{wanted} (column ") for each in self.columns):
             raise XlisaError(f"{self.name} has several columns named {wanted!r}. Rename all but one.")
         self.check_decoded(self.columns)
-        raise XlisaError(f"{option}={name!r} is not a column of {self.name}. Choose from {self.listing}.")
+        raise XlisaError(f"{option(role, name)} is not a column of {self.name}. Choose from {self.listing}.")
 
     @property
     def listing(self) -> str:
@@ -116,7 +116,8 @@ class Table:
         if bad := next(filter(text.UNDECODED.search, cells), None):
             raise XlisaError(
                 f"{self.name} holds '{bad}', which is not "
-                f'{self.spelling.encoding or "UTF-8"}. Name its encoding, such as encoding="cp1252".'
+                f"{self.spelling.encoding or 'UTF-8'}. Name its encoding, such as "
+                f"{example('encoding', 'cp1252')}."
             )
 
 
@@ -187,8 +188,9 @@ def _of_vector(source: Source, spelling: Spelling) -> Table:
         layers = [name for name in geopandas.list_layers(path)["name"] if name != "layer_styles"]
         if spelling.layer not in layers and (spelling.layer is not None or len(layers) > 1):
             raise XlisaError(
-                f"{source} has the layers {listed(layers)}. Choose one with layer=, in xlisa.from_table "
-                "or xlisa.from_points, or read it with geopandas."
+                f"{source} has the layers {listed(layers)}. Choose one with "
+                f"{mention('layer', 'layer=, in xlisa.from_table or xlisa.from_points')}, or read it with "
+                "geopandas."
             )
         frame = geopandas.read_file(path, layer=spelling.layer or layers[0], encoding=spelling.encoding)
     return _of_frame(frame, str(source), spelling)
@@ -197,9 +199,11 @@ def _of_vector(source: Source, spelling: Spelling) -> Table:
 def table_of_file(source: Source, spelling: Spelling) -> Table:
     kind = source.kind
     if kind in RASTERS:
-        raise XlisaError(f"{source} holds a grid, not a table. Open it with xlisa.open_panel.")
+        raise XlisaError(
+            f"{source} holds a grid, not a table. Open it with {function_name('xlisa.open_panel')}."
+        )
     if spelling.layer is not None and kind != "vector":
-        raise XlisaError(f"layer= is for vector files, and {source} is not one. Leave it out.")
+        raise XlisaError(f"{option('layer')} is for vector files, and {source} is not one. Leave it out.")
     if kind != "text":
         return (_of_parquet if kind == "parquet" else _of_vector)(source, spelling)
     file = text.sniff(source, spelling.encoding)
@@ -216,7 +220,7 @@ def table_of_file(source: Source, spelling: Spelling) -> Table:
 
 
 def open_table(
-    table: Any, spelling: Spelling, storage_options: Mapping[str, Any] | None, option: str = "table"
+    table: Any, spelling: Spelling, storage_options: Mapping[str, Any] | None, role: str = "table"
 ) -> Table:
     """A table from a DataFrame, a GeoDataFrame, a GeoSeries, or the path or URL of a file."""
     if isinstance(table, pd.Series):
@@ -224,10 +228,10 @@ def open_table(
     if isinstance(table, pd.DataFrame):
         if spelling.encoding or spelling.layer:
             raise XlisaError("encoding= and layer= are for files, and this is a DataFrame. Leave them out.")
-        return _of_frame(table, "the table" if option == "table" else f"{option}=", spelling)
+        return _of_frame(table, "the table" if role == "table" else f"{role}=", spelling)
     if not isinstance(table, str | os.PathLike):
         raise XlisaError(
-            f"{option}= is a {type(table).__name__}. Give a DataFrame, a GeoDataFrame, or a file's path."
+            f"{role}= is a {type(table).__name__}. Give a DataFrame, a GeoDataFrame, or a file's path."
         )
     sources = find_sources(table, storage_options)
     if len(sources) > 1:

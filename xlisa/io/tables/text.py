@@ -14,7 +14,7 @@ from typing import IO
 
 from fsspec.implementations.local import LocalFileSystem
 
-from xlisa.errors import XlisaError
+from xlisa.errors import XlisaError, option
 from xlisa.io.sources import Source, reading
 from xlisa.io.tables.numbers import is_number, shown_mark
 
@@ -45,7 +45,9 @@ def _encoding(source: Source, given: str | None) -> str:
             "".encode(given)
             given = codecs.lookup(given).name
         except (LookupError, TypeError, ValueError):
-            raise XlisaError(f'encoding={given!r} is not known. Give one such as "cp1252".') from None
+            raise XlisaError(
+                f'{option("encoding", given)} is not known. Give one such as "cp1252".'
+            ) from None
     if marked := next((name for mark, name in _MARKS if start.startswith(mark)), None):
         return marked
     if start.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):

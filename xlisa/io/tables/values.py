@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from xlisa.errors import XlisaError, warn
+from xlisa.errors import XlisaError, function_name, mention, option, warn
 from xlisa.io.tables.numbers import NumberReader, is_number, tidy_text
 from xlisa.io.tables.stamps import StampReader
 from xlisa.io.tables.table import Table, listed
@@ -80,12 +80,12 @@ def choose_values(table: Table, value: Any, taken: Collection[str | None], *, lo
         columns = [table.column(name, "value") for name in value]
         if long or not columns:
             raise XlisaError(
-                f"value= names {len(columns)} columns. For a long table give one name and time=; for a wide "
-                "one give its columns and no time=."
+                f"{option('value')} names {len(columns)} columns. For a long table give one name and "
+                f"{option('time')}; for a wide one give its columns and no {option('time')}."
             )
         if not isinstance(value, Mapping):
             return _wide(columns, _header_times(table, columns))
-        stamps = StampReader("value=", table.spelling.time_format)
+        stamps = StampReader(option("value"), table.spelling.time_format)
         return _wide(columns, stamps.labels(pd.Series(list(value.values()))))
     if value is not None:
         return Values([table.column(value, "value")])
@@ -98,7 +98,8 @@ def choose_values(table: Table, value: Any, taken: Collection[str | None], *, lo
     if len(numeric) != 1:
         raise XlisaError(
             f"{table.name} does not show which column holds the values. Choose from "
-            f"{listed(numeric or table.columns, 40)} with value= (variable= in open_panel). "
+            f"{listed(numeric or table.columns, 40)} with "
+            f"{mention('value', 'value= (variable= in open_panel)')}. "
             f"For a wide table: {_MAP_THEM[0].lower()}{_MAP_THEM[1:]}"
         )
     return Values(numeric)
@@ -128,12 +129,14 @@ def spread(
     if n_steps * n_places > MAX_BINS:
         raise XlisaError(
             f"{n_steps:,} times and {n_places:,} places make more than {MAX_BINS:,} bins. If the rows are "
-            "events, bin them with xlisa.from_points."
+            f"events, bin them with {function_name('xlisa.from_points')}."
         )
     repeats = np.flatnonzero(pd.Index(steps * n_places + places).duplicated())
     if repeats.size:
         named = [describe(places[i]) + ("" if stamps is None else f" at {stamps[i]}") for i in repeats[:5]]
-        hint = "name the column of times with time=" if times is None else "add them up with groupby"
+        hint = (
+            f"name the column of times with {option('time')}" if times is None else "add them up with groupby"
+        )
         raise XlisaError(
             f"There is more than one row for {'; '.join(dict.fromkeys(named))} ({repeats.size:,} duplicate "
             f"rows in all). Keep one row for each place and time, or {hint}."
