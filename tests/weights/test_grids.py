@@ -225,7 +225,7 @@ def test_the_constructors_import_no_heavy_library():
 import sys, types
 sys.modules["xlisa"] = package = types.ModuleType("xlisa")
 package.__path__ = {list(xlisa.__path__)!r}
-import xlisa.weights.reading
+import xlisa.weights.base
 print(*{{"numba", "scipy", "libpysal", "shapely"}} & set(sys.modules))
 """
     assert not subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout.strip()

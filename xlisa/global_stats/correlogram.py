@@ -12,7 +12,7 @@ from xlisa.global_stats.analysis import analyse
 from xlisa.global_stats.geary import GEARY
 from xlisa.global_stats.getis_ord import G
 from xlisa.global_stats.moran import MORAN
-from xlisa.weights.distance import distance_band
+from xlisa.weights.base import distance_band
 from xlisa.weights.radius import Radius, parse_radius
 
 _STATISTICS = {"moran": MORAN, "geary": GEARY, "getis_ord": G}

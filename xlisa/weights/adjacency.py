@@ -5,19 +5,17 @@ from __future__ import annotations
 import hashlib
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from xlisa.errors import XlisaError, mention, warn
 from xlisa.panel.labels import name_some
-from xlisa.weights.base import Rule
+from xlisa.panel.layout import Layout
 from xlisa.weights.links import GraphLinks, GridLinks, to_links
 from xlisa.weights.packing import pack_ids, pack_links
-
-if TYPE_CHECKING:
-    from xlisa.panel.layout import Layout
+from xlisa.weights.rule import WeightsRule
 
 
 def plain_labels(labels: pd.Index) -> pd.Index:
@@ -55,7 +53,7 @@ def _labels(layout: Layout) -> pd.Index | None:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Adjacency(Rule):
+class Adjacency(WeightsRule):
     links: GraphLinks
     ids: pd.Index | None
     # Shared with pinned copies, so that the links are compressed only once.
@@ -82,7 +80,7 @@ class Adjacency(Rule):
         kept = (i >= 0) & (j >= 0)
         return to_links(i[kept], j[kept], links.weight[kept], len(node), own=links.own[node])
 
-    def pinned(self, layout: Layout) -> Rule:
+    def pinned(self, layout: Layout) -> WeightsRule:
         if len(layout.space_dims) != 1 or not (self.ids is None or self._is_numbered):
             return self
         labels = _labels(layout)

@@ -1,42 +1,32 @@
-"""The `Weights` value, and the functions through which the package reads it."""
+"""The `Weights` value, its constructors and JSON, and the functions through which the package reads it."""
 
 from __future__ import annotations
 
 import json
-from abc import ABC, abstractmethod
+import zlib
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any
+
+from numpy.typing import ArrayLike
 
 from xlisa.errors import XlisaError, check_choice, check_integer, option
-from xlisa.weights.limits import MAX_STEPS, check_link_count
-from xlisa.weights.links import GraphLinks, GridLinks, Links, TimeLinks
-
-if TYPE_CHECKING:
-    from xlisa.panel.layout import Layout
+from xlisa.panel.layout import Layout
+from xlisa.weights.adjacency import Adjacency
+from xlisa.weights.contiguity import Contiguity
+from xlisa.weights.custom import CustomStencil, check_stencil
+from xlisa.weights.distance import KERNELS, MAX_NEAREST, Nearest, WithinRadius, check_power
+from xlisa.weights.limits import MAX_STENCIL, MAX_STEPS, MAX_TEXT, check_link_count
+from xlisa.weights.links import Links, TimeLinks
+from xlisa.weights.packing import unpack_ids, unpack_links
+from xlisa.weights.radius import parse_radius
+from xlisa.weights.rule import WeightsRule, call_text
+from xlisa.weights.stencils import Wrap, check_wrap
 
 JSON_FORMAT = 1
 SCHEMES = ("contemporaneous", "lagged", "full")
 DIRECTIONS = ("both", "past")
-
-
-class Rule(ABC):
-    """How one kind of weights finds neighbours in space. Its repr is the call that made it."""
-
-    symmetric: ClassVar[bool] = False
-
-    @abstractmethod
-    def describe(self) -> dict[str, Any]:
-        """The constructor's name under "kind", and its arguments as plain JSON values."""
-
-    @abstractmethod
-    def on_grid(self, layout: Layout) -> GridLinks: ...
-
-    @abstractmethod
-    def on_places(self, layout: Layout) -> GraphLinks: ...
-
-    def pinned(self, layout: Layout) -> Rule:
-        return self
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,11 +40,11 @@ class Weights:
     rook(2).across_time(1, direction='past')
     """
 
-    _rule: Rule
+    _rule: WeightsRule
     _time: TimeLinks | None = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self._rule, Rule):
+        if not isinstance(self._rule, WeightsRule):
             raise XlisaError(
                 "Weights are made by a constructor, such as xlisa.queen() or xlisa.graph(source)."
             )
@@ -93,9 +83,13 @@ class Weights:
     @staticmethod
     def from_json(text: str) -> Weights:
         """Read the text of `to_json`. It is checked as data, and nothing in it is run."""
-        from xlisa.weights.reading import read_json
-
-        return read_json(text)
+        try:
+            return _read_json(text)
+        except (ValueError, TypeError, OverflowError, RecursionError, zlib.error) as error:
+            raise XlisaError(
+                f"The text does not describe weights: {str(error)[:300].rstrip('.')}. "
+                "Give the unchanged result of Weights.to_json()."
+            ) from error
 
     @cached_property
     def _json(self) -> str:
@@ -119,10 +113,132 @@ class Weights:
         return f"{self._rule!r}.{time}"
 
 
-def call_text(name: str, *arguments: object, **options: tuple[object, object]) -> str:
-    """A call as it would be typed. Each option is (value, default), and is left out at its default."""
-    changed = [f"{key}={value!r}" for key, (value, default) in options.items() if value != default]
-    return f"{name}({', '.join([*map(repr, arguments), *changed])})"
+def queen(order: int = 1, *, wrap: Wrap = "auto") -> Weights:
+    """Neighbours that share an edge or a corner, each with weight 1.
+
+    Parameters
+    ----------
+    order
+        How many such moves away a neighbour may be. The lower orders are included.
+    wrap
+        Whether the east and west edges are joined. "auto" joins them where the longitudes go right round.
+    """
+    return Weights(Contiguity.of("queen", order, wrap))
+
+
+def rook(order: int = 1, *, wrap: Wrap = "auto") -> Weights:
+    """Neighbours that share an edge, each with weight 1. The options are those of `queen`."""
+    return Weights(Contiguity.of("rook", order, wrap))
+
+
+def distance_band(radius: str | float) -> Weights:
+    """Every bin within `radius`, that distance included, with weight 1.
+
+    A radius is a length on the ground ("5 km"), a number of cells ("3 cells"), or a number in the units
+    of the coordinates. Distances are between the centres of cells, or the centroids of shapes.
+
+    >>> distance_band("5km")
+    distance_band('5 km')
+    """
+    return Weights(WithinRadius(parse_radius(radius)))
+
+
+def inverse_distance(radius: str | float, *, power: float = 1) -> Weights:
+    """Every bin within `radius` (see `distance_band`), with weight 1 / distance^power.
+
+    The distance is in metres for any radius on the ground, and otherwise in the radius's own unit.
+    """
+    return Weights(WithinRadius(power=check_power(power), radius=parse_radius(radius)))
+
+
+def kernel(radius: str | float, *, function: str = "gaussian") -> Weights:
+    """Every bin within `radius` (see `distance_band`), with weight K(distance / radius).
+
+    `function` is "gaussian", "triangular", "parabolic", "bisquare", "cosine", "exponential" or "boxcar",
+    with libpysal's formulas. Gi* gives the bin itself the weight K(0).
+    """
+    return Weights(WithinRadius(parse_radius(radius), function=check_choice("function", function, KERNELS)))
+
+
+def knn(k: int) -> Weights:
+    """The `k` nearest bins, and all that tie with the k-th, with weight 1.
+
+    Distances are great circles for longitudes and latitudes, and otherwise in the coordinates' units. On a
+    grid this is a stencil, so a cell at an edge or by a hole has fewer neighbours, not further ones.
+    """
+    return Weights(Nearest(check_integer("k", k, low=1, high=MAX_NEAREST)))
+
+
+def stencil(array: ArrayLike, *, wrap: Wrap = "auto") -> Weights:
+    """Weights on a grid, drawn as on a map: north at the top, west on the left, the bin in the middle.
+
+    Parameters
+    ----------
+    array
+        A two-dimensional array with odd sides, of weights that are zero or positive. The centre is Gi*'s
+        weight for the bin itself (0 stands for the largest weight); the other statistics drop it.
+    wrap
+        As in `queen`.
+
+    >>> stencil([[0, 1, 0], [0, 0, 0], [0, 0, 0]])  # the cell to the north
+    stencil([[0, 1, 0], [0, 0, 0], [0, 0, 0]])
+    """
+    return Weights(CustomStencil(check_stencil(array), check_wrap(wrap)))
+
+
+def graph(source: Any) -> Weights:
+    """Weights on places, from a graph made elsewhere.
+
+    Parameters
+    ----------
+    source
+        A libpysal `Graph` or `W`, a square scipy sparse matrix, or the path of a .gal or .gwt file. Row i
+        holds the weights of place i's neighbours, and the diagonal is Gi*'s weight for the place itself.
+        A graph with ids is matched to the panel's location labels, which may be in another order or a
+        subset. A sparse matrix has no ids, and goes by position.
+    """
+    from xlisa.weights.sources import read_graph
+
+    return Weights(read_graph(source))
+
+
+def _packed_graph(places: int, counts: str, offsets: str, weights: Any, own: Any, **ids: str) -> Weights:
+    return Weights(Adjacency(unpack_links(places, counts, offsets, weights, own), unpack_ids(ids, places)))
+
+
+def _listed_stencil(array: Any, wrap: Any) -> Weights:
+    # NumPy would widen every cell to the longest text among them.
+    if not all(isinstance(cell, int | float) for row in array for cell in row):
+        raise ValueError("a stencil holds only numbers")
+    return stencil(array, wrap=wrap)
+
+
+_KINDS: dict[str, Callable[..., Weights]] = {
+    "queen": queen,
+    "rook": rook,
+    "distance_band": distance_band,
+    "inverse_distance": inverse_distance,
+    "kernel": kernel,
+    "knn": knn,
+    "stencil": _listed_stencil,
+    "graph": _packed_graph,
+}
+
+
+def _read_json(text: str) -> Weights:
+    """The text goes through the public constructors, and so through their checks."""
+    if not isinstance(text, str):
+        raise ValueError(f"a {type(text).__name__} is not text")
+    if len(text) > MAX_TEXT or text.count(",") > MAX_STENCIL + 16:
+        raise ValueError(f"at {len(text):,} characters it holds more than any weights do")
+    fields = json.loads(text)
+    if not isinstance(fields, dict):
+        raise ValueError("it is not a JSON object")
+    if (found := fields.pop("format", None)) != JSON_FORMAT:
+        raise ValueError(f"its format is {found!r:.20}, and this version of xlisa reads format {JSON_FORMAT}")
+    make, time = _KINDS[check_choice("kind", fields.pop("kind", None), _KINDS)], fields.pop("time", None)
+    weights = make(**fields)
+    return weights if time is None else weights.across_time(**time)
 
 
 def as_weights(value: object) -> Weights:
@@ -130,12 +246,8 @@ def as_weights(value: object) -> Weights:
     if isinstance(value, Weights):
         return value
     if isinstance(value, str) and value in ("queen", "rook"):
-        from xlisa.weights import contiguity
-
-        return contiguity.queen() if value == "queen" else contiguity.rook()
+        return queen() if value == "queen" else rook()
     if any(kind.__module__.startswith(("libpysal.", "scipy.sparse")) for kind in type(value).__mro__):
-        from xlisa.weights.custom import graph
-
         return graph(value)
     given = repr(value[:80]) if isinstance(value, str) else f"<{type(value).__name__}>"
     raise XlisaError(
@@ -159,9 +271,8 @@ def space_links(weights: Weights, layout: Layout) -> Links:
         )
     links = weights._rule.on_grid(layout) if layout.is_grid else weights._rule.on_places(layout)
     if (time := weights._time) is not None:
-        others = sum(min(reach, layout.shape[0] - 1) for reach in (time.before, time.after))
-        copies = {"contemporaneous": 1, "lagged": others, "full": others + 1}[time.scheme]
-        check_link_count(copies * len(links.weight) + others * len(links.own), weights)
+        of_neighbours, of_own_place = time.lags(layout.shape[0])
+        check_link_count(len(of_neighbours) * len(links.weight) + len(of_own_place) * len(links.own), weights)
     return links
 
 

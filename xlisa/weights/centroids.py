@@ -4,20 +4,17 @@ from __future__ import annotations
 
 import itertools
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from xlisa.errors import XlisaError
+from xlisa.panel.layout import Layout
 from xlisa.weights import projection
 from xlisa.weights.limits import check_link_count
 from xlisa.weights.places import every_shape, vector_library
 from xlisa.weights.radius import Radius, check_degrees
 from xlisa.weights.spacing import SLACK
-
-if TYPE_CHECKING:
-    from xlisa.panel.layout import Layout
 
 _SAMPLE = 500
 

@@ -1,28 +1,26 @@
-"""Weights that the user supplies: a stencil for grids, a graph for places."""
+"""A stencil that the user supplies."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from xlisa.errors import XlisaError, option
+from xlisa.panel.layout import Layout
 from xlisa.panel.outline import is_south_up
-from xlisa.weights.base import Rule, Weights, call_text
 from xlisa.weights.limits import check_stencil_size, check_weights
 from xlisa.weights.links import GraphLinks, GridLinks
-from xlisa.weights.stencils import Stencil, Wrap, check_wrap, one_stencil, wraps
-
-if TYPE_CHECKING:
-    from xlisa.panel.layout import Layout
+from xlisa.weights.rule import WeightsRule, call_text
+from xlisa.weights.stencils import Stencil, Wrap, one_stencil, wraps
 
 _SHOWN_CELLS = 81
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class _Custom(Rule):
+class CustomStencil(WeightsRule):
     array: np.ndarray
     wrap: Wrap
 
@@ -64,20 +62,8 @@ class _Custom(Rule):
         return f"stencil(<{self.array.shape[0]} x {self.array.shape[1]} array>{wrap})"
 
 
-def stencil(array: ArrayLike, *, wrap: Wrap = "auto") -> Weights:
-    """Weights on a grid, drawn as on a map: north at the top, west on the left, the bin in the middle.
-
-    Parameters
-    ----------
-    array
-        A two-dimensional array with odd sides, of weights that are zero or positive. The centre is Gi*'s
-        weight for the bin itself (0 stands for the largest weight); the other statistics drop it.
-    wrap
-        As in `queen`.
-
-    >>> stencil([[0, 1, 0], [0, 0, 0], [0, 0, 0]])  # the cell to the north
-    stencil([[0, 1, 0], [0, 0, 0], [0, 0, 0]])
-    """
+def check_stencil(array: ArrayLike) -> np.ndarray:
+    """The weights as a read-only array of floats."""
     check_stencil_size(getattr(array, "size", 0), "The array")
     try:
         values = np.asarray(np.ma.filled(array, 0) if np.ma.isMaskedArray(array) else array)
@@ -104,20 +90,4 @@ def stencil(array: ArrayLike, *, wrap: Wrap = "auto") -> Weights:
             "Give at least one other cell a positive weight."
         )
     values.flags.writeable = False
-    return Weights(_Custom(values, check_wrap(wrap)))
-
-
-def graph(source: Any) -> Weights:
-    """Weights on places, from a graph made elsewhere.
-
-    Parameters
-    ----------
-    source
-        A libpysal `Graph` or `W`, a square scipy sparse matrix, or the path of a .gal or .gwt file. Row i
-        holds the weights of place i's neighbours, and the diagonal is Gi*'s weight for the place itself.
-        A graph with ids is matched to the panel's location labels, which may be in another order or a
-        subset. A sparse matrix has no ids, and goes by position.
-    """
-    from xlisa.weights.sources import read_graph
-
-    return Weights(read_graph(source))
+    return values

@@ -6,24 +6,22 @@ import math
 import numbers
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
-from xlisa.errors import XlisaError, check_choice, check_integer, option, warn
+from xlisa.errors import XlisaError, option, warn
 from xlisa.panel.labels import name_some
-from xlisa.weights.base import Rule, Weights, call_text
+from xlisa.panel.layout import Layout
 from xlisa.weights.grid_metric import grid_metric
 from xlisa.weights.limits import check_weights
 from xlisa.weights.links import GraphLinks, GridLinks, to_links
-from xlisa.weights.radius import Radius, parse_radius
+from xlisa.weights.radius import Radius
+from xlisa.weights.rule import WeightsRule, call_text
 from xlisa.weights.spacing import SLACK
 from xlisa.weights.stencils import Stencil
 
-if TYPE_CHECKING:
-    from xlisa.panel.layout import Layout
-
-_KERNELS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+KERNELS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "gaussian": lambda z: np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi),
     "triangular": lambda z: 1 - z,
     "parabolic": lambda z: 3 / 4 * (1 - z**2),
@@ -33,11 +31,11 @@ _KERNELS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "boxcar": np.ones_like,
 }
 _MAX_POWER = 10
-_MAX_NEAREST = 100_000
+MAX_NEAREST = 100_000
 
 
 @dataclass(frozen=True, repr=False)
-class _Within(Rule):
+class WithinRadius(WeightsRule):
     """Neighbours within a radius: weighted by a `power`, by a kernel `function`, or equally."""
 
     radius: Radius
@@ -93,13 +91,13 @@ class _Within(Rule):
 
     @property
     def _own(self) -> float:
-        return 0.0 if self.function is None else float(_KERNELS[self.function](np.zeros(1))[0])
+        return 0.0 if self.function is None else float(KERNELS[self.function](np.zeros(1))[0])
 
     def _weigh(self, distance: np.ndarray, slack: float, name: Callable[[int], str]) -> np.ndarray:
         if self.function is not None:
             z = distance / self.radius.length
             # Otherwise rounding would decide whether a neighbour on the rim has a tiny weight or none.
-            return _KERNELS[self.function](np.where(z > 1 - slack, 1.0, z))
+            return KERNELS[self.function](np.where(z > 1 - slack, 1.0, z))
         if self.power is None:
             return np.ones(len(distance))
         if not distance.all():
@@ -115,7 +113,7 @@ class _Within(Rule):
         step = 10.0 ** (math.floor(math.log10(distance)) - 5)
         number = f"{math.ceil(distance / step - 1e-6) * step:.12g}"
         text = {"ground": f'"{number} m"', "cells": f'"{number} cells"'}.get(self.radius.unit, number)
-        fades = self.function is not None and not _KERNELS[self.function](np.ones(1))[0]
+        fades = self.function is not None and not KERNELS[self.function](np.ones(1))[0]
         return f"above {text}" if fades else f"of at least {text}"
 
     def __repr__(self) -> str:
@@ -126,7 +124,7 @@ class _Within(Rule):
 
 
 @dataclass(frozen=True, repr=False)
-class _Nearest(Rule):
+class Nearest(WeightsRule):
     k: int
 
     def describe(self) -> dict[str, Any]:
@@ -160,45 +158,11 @@ class _Nearest(Rule):
         return call_text("knn", self.k)
 
 
-def distance_band(radius: str | float) -> Weights:
-    """Every bin within `radius`, that distance included, with weight 1.
-
-    A radius is a length on the ground ("5 km"), a number of cells ("3 cells"), or a number in the units
-    of the coordinates. Distances are between the centres of cells, or the centroids of shapes.
-
-    >>> distance_band("5km")
-    distance_band('5 km')
-    """
-    return Weights(_Within(parse_radius(radius)))
-
-
-def inverse_distance(radius: str | float, *, power: float = 1) -> Weights:
-    """Every bin within `radius` (see `distance_band`), with weight 1 / distance^power.
-
-    The distance is in metres for any radius on the ground, and otherwise in the radius's own unit.
-    """
+def check_power(power: object) -> float:
     number: Any = power
     if isinstance(power, bool) or not isinstance(power, numbers.Real) or not 0 < number <= _MAX_POWER:
         raise XlisaError(
             f"{option('power', power, most=80)} cannot be used. Give a number above 0 and up to "
             f"{_MAX_POWER}; the weight is 1 / distance^power."
         )
-    return Weights(_Within(parse_radius(radius), power=int(number) if number % 1 == 0 else float(number)))
-
-
-def kernel(radius: str | float, *, function: str = "gaussian") -> Weights:
-    """Every bin within `radius` (see `distance_band`), with weight K(distance / radius).
-
-    `function` is "gaussian", "triangular", "parabolic", "bisquare", "cosine", "exponential" or "boxcar",
-    with libpysal's formulas. Gi* gives the bin itself the weight K(0).
-    """
-    return Weights(_Within(parse_radius(radius), function=check_choice("function", function, _KERNELS)))
-
-
-def knn(k: int) -> Weights:
-    """The `k` nearest bins, and all that tie with the k-th, with weight 1.
-
-    Distances are great circles for longitudes and latitudes, and otherwise in the coordinates' units. On a
-    grid this is a stencil, so a cell at an edge or by a hole has fewer neighbours, not further ones.
-    """
-    return Weights(_Nearest(check_integer("k", k, low=1, high=_MAX_NEAREST)))
+    return int(number) if number % 1 == 0 else float(number)

@@ -5,21 +5,18 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from xlisa.errors import XlisaError, warn
 from xlisa.panel.axes import is_longitude
+from xlisa.panel.layout import Layout
 from xlisa.weights import projection
 from xlisa.weights.limits import check_link_count, check_stencil_size
 from xlisa.weights.links import GridLinks
 from xlisa.weights.radius import Radius, check_degrees
 from xlisa.weights.spacing import Axis, measure_axis
 from xlisa.weights.stencils import Stencil, offsets, one_stencil, row_stencils, wraps
-
-if TYPE_CHECKING:
-    from xlisa.panel.layout import Layout
 
 Found = tuple[np.ndarray, np.ndarray, np.ndarray]
 """The dy, dx and distance of some cells."""

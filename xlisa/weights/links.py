@@ -84,3 +84,8 @@ class TimeLinks:
     @property
     def after(self) -> int:
         return self.steps if self.direction == "both" else 0
+
+    def lags(self, steps: int) -> tuple[list[int], list[int]]:
+        """In a panel of so many steps: the lags at which a bin's neighbours are linked, and its own place."""
+        lags = [lag for lag in range(-min(self.before, steps - 1), min(self.after, steps - 1) + 1) if lag]
+        return {"contemporaneous": [0], "lagged": lags, "full": [0, *lags]}[self.scheme], lags

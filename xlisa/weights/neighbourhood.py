@@ -66,11 +66,10 @@ def join_links(space: Links, time: TimeLinks, steps: int, own_lags: Collection[i
     else:
         rows, wrap, dy, dx, itself = None, False, _ZERO, space.neighbour, stencils
     starts, dt, weight = space.starts, _ZERO, space.weight
-    lags = [lag for lag in range(-min(time.before, steps - 1), min(time.after, steps - 1) + 1) if lag]
     if time.steps or (weight.size and weight.min() < weight.max()):
         stencil = owners(starts)
         dt, dy = np.zeros_like(dx), np.broadcast_to(dy, dx.shape)
-        spatial = {"contemporaneous": [0], "lagged": lags, "full": [0, *lags]}[time.scheme]
+        spatial, lags = time.lags(steps)
         parts = [(stencil[:0], dt[:0], dy[:0], dx[:0], weight[:0])]
         parts += [(stencil, dt + lag, dy, dx, weight) for lag in spatial]
         parts += [

@@ -3,20 +3,17 @@
 from __future__ import annotations
 
 from types import ModuleType
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
 
 from xlisa.errors import XlisaError, function_name, require
 from xlisa.panel.labels import name_some
+from xlisa.panel.layout import Layout
 from xlisa.weights.limits import MAX_LINKS, check_link_count
 from xlisa.weights.links import GraphLinks, to_links
 from xlisa.weights.sources import graph_entries
-
-if TYPE_CHECKING:
-    from xlisa.panel.layout import Layout
-    from xlisa.weights.stencils import Wrap
+from xlisa.weights.stencils import Wrap
 
 
 def vector_library(name: str) -> ModuleType:

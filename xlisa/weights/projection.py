@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pyproj
 
 from xlisa.errors import XlisaError
+from xlisa.panel.layout import Layout
 from xlisa.weights.radius import METRES
-
-if TYPE_CHECKING:
-    from xlisa.panel.layout import Layout
 
 TRUE_SCALE = 0.01
 """A map whose scale errs by no more than this, as in a UTM zone, is taken at its word."""

@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
-from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from xlisa.errors import XlisaError, option
 from xlisa.panel.axes import is_longitude
+from xlisa.panel.layout import Layout
 from xlisa.weights.links import GridLinks
 from xlisa.weights.projection import cylinder, degrees_per_unit, metres_per_unit
-
-if TYPE_CHECKING:
-    from xlisa.panel.layout import Layout
 
 Wrap: TypeAlias = bool | Literal["auto"]
 
