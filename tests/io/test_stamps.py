@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from xlisa import XlisaError
 from xlisa.io.points.steps import parse_step
 from xlisa.io.tables.stamps import StampReader
+from xlisa.panel.dates import dates_in_names
 
 
 def read(cells, as_bytes, **options):
@@ -39,6 +40,16 @@ def test_stamps_equal_strptime(spelling, as_bytes, moments):
     assert read(cells, as_bytes) == [datetime.strptime(cell, spelling) for cell in cells]
 
 
+@pytest.mark.parametrize(
+    "spelling",
+    ["%Y-%m-%d", "%d.%m.%Y", "%m/%d/%Y", "%d%b%Y", "%B %d, %Y", "%Y-%b-%d", "%Y%m", "%m-%Y", "%b %Y"],
+)
+def test_a_cell_and_a_name_are_read_alike(spelling):
+    text = datetime(2020, 3, 31).strftime(spelling)
+    expected = [datetime.strptime(text, spelling)]
+    assert read([text], False) == dates_in_names([f"rain_{text}.tif"]).tolist() == expected
+
+
 @both_forms
 def test_zones_become_utc_and_blanks_are_missing(as_bytes):
     cells = ["2020-01-01T00:30:00+01:00", "2020-01-01 00:30:00-0530", "", "NA", " 2020-01-02 "]
@@ -52,6 +63,8 @@ def test_zones_become_utc_and_blanks_are_missing(as_bytes):
     [
         ["now"],
         ["2004.5"],
+        ["2004.111"],
+        ["5.2004"],
         ["01/02/20"],
         ["2021-02-29"],
         ["2020-01-01 25:00:00"],

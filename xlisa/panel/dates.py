@@ -13,39 +13,8 @@ import pandas as pd
 import xarray as xr
 
 from xlisa.errors import XlisaError, option
+from xlisa.panel.date_grammar import IN_NAMES, day_comes_first, month_and_day
 
-MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-MONTH_NAME = (
-    "jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?|sep(?:t|tember)?|"
-    "oct(?:ober)?|nov(?:ember)?|dec(?:ember)?"
-)
-_YEAR = r"(?P<year>(?:1[6-9]|2[0-3])\d\d)"
-_NAMED = rf"(?<![a-z])(?P<name>{MONTH_NAME})(?![a-z])"
-_GAP = "[-_./ ]"
-_CLOCK = r"(?:[-t_. ]?(?P<hour>[01]\d|2[0-3])(?:[-:_.h]?(?P<minute>[0-5]\d)(?:[-:_.]?(?P<second>[0-5]\d))?)?"
-_CLOCK += r"(?![a-y\d]))?"
-# A number that runs into letters, as in 2004_10m, is a resolution and not a month.
-_END = r"(?![a-z])"
-_SPELLINGS = [
-    (kind, re.compile(rf"(?<!\d){pattern}(?!\d)", re.ASCII))
-    for kind, pattern in (
-        ("day", rf"{_YEAR}{_GAP}(?P<month>\d\d?){_GAP}(?P<day>\d\d?)(?![a-su-z\d]){_CLOCK}"),
-        ("day", rf"{_YEAR}(?P<month>[01]\d)(?P<day>[0-3]\d){_CLOCK}"),
-        ("either", rf"(?P<day>\d\d?){_GAP}(?P<month>\d\d?){_GAP}{_YEAR}"),
-        ("day", rf"(?<![a-z])(?P<day>\d\d?){_GAP}?{_NAMED}{_GAP}?{_YEAR}"),
-        ("day", rf"{_NAMED}{_GAP}?(?P<day>\d\d?),?{_GAP}{_YEAR}"),
-        ("day", rf"{_YEAR}{_GAP}?{_NAMED}{_GAP}?(?P<day>\d\d?){_END}"),
-        ("day", rf"{_YEAR}{_GAP}?(?:doy)?(?P<ordinal>[0-3]\d\d){_END}"),
-        ("month", rf"{_YEAR}{_GAP}?q(?P<quarter>[1-4])"),
-        ("month", rf"(?<![a-z])q(?P<quarter>[1-4]){_GAP}{_YEAR}"),
-        ("month", rf"{_YEAR}(?:{_GAP}m?|m)(?P<month>0?[1-9]|1[0-2]){_END}"),
-        ("month", rf"{_YEAR}(?P<month>0[1-9]|1[0-2])"),
-        ("month", rf"(?<![a-z])(?P<month>0[1-9]|1[0-2]){_GAP}{_YEAR}"),
-        ("month", rf"{_NAMED}{_GAP}?{_YEAR}"),
-        ("month", rf"{_YEAR}{_GAP}?{_NAMED}"),
-        ("year", _YEAR),
-    )
-]
 _GIVE_TIMES = f"Give the dates with {option('times')}."
 
 
@@ -58,7 +27,7 @@ class _Found(NamedTuple):
 def _find_dates(name: str) -> list[_Found]:
     """Everything in a name that is spelt like a date, from left to right."""
     text, found, start = name.lower(), [], 0
-    while matches := [(kind, m) for kind, pattern in _SPELLINGS if (m := pattern.search(text, start))]:
+    while matches := [(kind, m) for kind, pattern in IN_NAMES if (m := pattern.search(text, start))]:
         kind, match = min(matches, key=lambda pair: pair[1].start())
         found.append(_Found(kind, match[0], {key: part for key, part in match.groupdict().items() if part}))
         start = match.end()
@@ -67,13 +36,7 @@ def _find_dates(name: str) -> list[_Found]:
 
 def _to_datetime(found: _Found, swap: bool) -> datetime:
     parts = {key: int(part) for key, part in found.fields.items() if key != "name"}
-    if "name" in found.fields:
-        parts["month"] = MONTHS.index(found.fields["name"][:3]) + 1
-    if "quarter" in parts:
-        parts["month"] = 3 * parts["quarter"] - 2
-    month, day = parts.get("month", 1), parts.get("day", 1)
-    if swap:
-        month, day = day, month
+    month, day = month_and_day(found.fields, swap=swap)
     ordinal = parts.get("ordinal", 1)
     if not 1 <= ordinal <= 365 + calendar.isleap(parts["year"]):
         raise ValueError(ordinal)
@@ -89,10 +52,11 @@ def _to_index(column: Sequence[_Found], remedy: str) -> pd.Index:
         return pd.Index([int(found.text) for found in column])
     swap = False
     if first.kind == "either":
-        pairs = np.array([[int(found.fields[key]) for key in ("day", "month")] for found in column])
-        swap = bool(pairs[:, 1].max() > 12)
-        if pairs.max() <= 12 and (differ := np.flatnonzero(pairs[:, 0] != pairs[:, 1])).size:
-            raise XlisaError(f"In {column[differ[0]].text!r}, the day or the month may come first. {remedy}")
+        day_first = day_comes_first(found.fields for found in column)
+        doubtful = [found.text for found in column if len(set(month_and_day(found.fields))) > 1]
+        if day_first is None and doubtful:
+            raise XlisaError(f"In {doubtful[0]!r}, the day or the month may come first. {remedy}")
+        swap = not day_first
     dates = []
     for found in column:
         try:

@@ -24,7 +24,7 @@ _PARTS = np.dtype(
 _DAY = re.compile(rb"\d{4}([-/.])\d\d\1\d\d|\d\d([-/.])\d\d\2\d{4}")
 _ENDING = re.compile(rb"(\.\d{1,6})?(?:Z| ?(AM|PM)|([-+])([01]\d):?([0-5]\d))?")
 _SECOND, _HOUR = 10**6, 3600 * 10**6
-_NAT = np.datetime64("NaT", "us")
+NAT = np.datetime64("NaT", "us")
 
 
 def _distinct(numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -40,8 +40,8 @@ def _days(parts: np.ndarray, read: Callable[[np.ndarray], np.ndarray], known: di
     if new := [each for each in text if each not in known and _DAY.fullmatch(each)]:
         days = read(np.array([each.decode() for each in new], object))
         known.update(zip(new, days.view(np.int64).tolist(), strict=True))
-    missing = int(_NAT.view(np.int64))
-    return np.array([known.get(each, missing) for each in text], np.int64).view(_NAT.dtype)[codes]
+    missing = int(NAT.view(np.int64))
+    return np.array([known.get(each, missing) for each in text], np.int64).view(NAT.dtype)[codes]
 
 
 def _clocks(parts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -86,4 +86,4 @@ def read_fixed(
         fits &= is_known & (parts["beyond"] == 0) & ~(twelve & (clocks >= 13 * _HOUR))
         clocks = np.where(twelve, clocks % (12 * _HOUR), clocks) + shift
     stamps = days + clocks.view("m8[us]")
-    return stamps if fits.all() else np.where(fits, stamps, np.where(gaps == 0, days, _NAT))
+    return stamps if fits.all() else np.where(fits, stamps, np.where(gaps == 0, days, NAT))

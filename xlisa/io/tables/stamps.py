@@ -11,33 +11,12 @@ import numpy as np
 import pandas as pd
 
 from xlisa.errors import XlisaError, example, option
-from xlisa.io.tables.fixed_stamps import read_fixed
+from xlisa.io.tables.fixed_stamps import NAT, read_fixed
 from xlisa.io.tables.numbers import tidy_text
-from xlisa.panel.dates import MONTH_NAME, MONTHS
+from xlisa.panel.date_grammar import EITHER_IN_CELLS, IN_CELLS, day_comes_first, month_and_day
 
-_CLOCK = r"(?:(?:t|,? +)(?P<clock>\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?) ?(?P<half>[ap]m)? ?"
-_CLOCK += r"(?P<zone>z|utc|gmt|[-+]\d\d(?::?\d\d)?)?)?"
-_YEAR, _GAP, _NAME = r"(?P<year>\d{4})", r"(?:[-/]|\. ?| )", rf"(?P<name>{MONTH_NAME})"
-_WEEKDAY, _DAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?", r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
-_EITHER = re.compile(rf"(?P<a>\d\d?){_GAP}(?P<b>\d\d?){_GAP}{_YEAR}{_CLOCK}", re.ASCII)
-_SPELLINGS = [_EITHER] + [
-    re.compile(pattern, re.ASCII)
-    for pattern in (
-        rf"{_YEAR}{_GAP}(?P<month>\d\d?){_GAP}(?P<day>\d\d?){_CLOCK}",
-        rf"{_WEEKDAY}{_DAY}{_GAP}?{_NAME},?{_GAP}?{_YEAR}{_CLOCK}",
-        rf"{_WEEKDAY}{_NAME}{_GAP}{_DAY},? {_YEAR}{_CLOCK}",
-        rf"{_YEAR}(?:[-/]|m)(?P<month>\d\d?)",
-        rf"{_YEAR}(?P<month>\d\d)",
-        rf"(?P<month>\d\d?)[-/]{_YEAR}",
-        rf"{_NAME}{_GAP}?{_YEAR}",
-        rf"{_YEAR}{_GAP}?{_NAME}",
-        rf"{_YEAR}[- ]?q(?P<quarter>[1-4])",
-        rf"q(?P<quarter>[1-4])[- ]{_YEAR}",
-    )
-]
 _ISO = re.compile(r"\d{4}(-\d\d-\d\d|\d{4}(T|$)|$)", re.ASCII)
 _COMPACT = r"(?:1[6-9]|2[0-3])[0-9]{2}(?:0[1-9]|1[0-2])(?:[0-3][0-9])?"
-_NAT = np.datetime64("NaT", "us")
 _NUMBER = r"-?[0-9]{1,15}(?:\.[0-9]+)?"
 
 
@@ -51,11 +30,8 @@ def _parse(text: np.ndarray, spelling: str) -> np.ndarray:
 
 
 def _day_first(text: Iterable[str]) -> bool | None:
-    """Whether the day comes before the month, going by the first date that shows it."""
-    for match in filter(None, (_EITHER.fullmatch(each.lower()) for each in text)):
-        if max(int(match["a"]), int(match["b"])) > 12:
-            return int(match["a"]) > 12
-    return None
+    matches = (EITHER_IN_CELLS.fullmatch(each.lower()) for each in text)
+    return day_comes_first(match.groupdict() for match in matches if match)
 
 
 @dataclass
@@ -98,7 +74,7 @@ class StampReader:
             dates = (
                 read_fixed(raw, self._read, self._days)
                 if self.time_format is None
-                else np.full(len(raw), _NAT)
+                else np.full(len(raw), NAT)
             )
             if (left := np.isnat(dates)).any():
                 decoded = [each.decode(errors="replace") for each in raw[left].tolist()]
@@ -106,7 +82,7 @@ class StampReader:
             return dates
         codes, distinct = pd.factorize(column)
         text = np.array([str(each).removesuffix(".0") for each in distinct], dtype=object)
-        return np.append(self._read(text), _NAT)[codes]
+        return np.append(self._read(text), NAT)[codes]
 
     def _read(self, raw: np.ndarray) -> np.ndarray:
         dates = self._first_try(raw)
@@ -121,7 +97,7 @@ class StampReader:
         dates[left[unread]] = _parse(np.array([self._to_iso(t) for t in text[unread]], object), "ISO8601")
         if (bad := text[np.isnat(dates[left])]).size:
             reason = ""
-            if self.day_first is not None and _EITHER.fullmatch(bad[0]):
+            if self.day_first is not None and EITHER_IN_CELLS.fullmatch(bad[0]):
                 reason = f" with the {'day' if self.day_first else 'month'} first, as other rows have it"
             raise XlisaError(f"{self.what} holds {bad[0]!r:.60}, which is not a date{reason}. {self.remedy}")
         return dates
@@ -140,22 +116,16 @@ class StampReader:
         )
 
     def _to_iso(self, text: str) -> str | None:
-        match = next(filter(None, (pattern.fullmatch(text.lower()) for pattern in _SPELLINGS)), None)
+        match = next(filter(None, (pattern.fullmatch(text.lower()) for _, pattern in IN_CELLS)), None)
         if match is None:
-            # What the given format does not fit may still be in the one spelling that has no doubt.
+            # Text that the given format does not fit may still be an ISO date, which is never ambiguous.
             return text if _ISO.match(text) else None
         parts = match.groupdict()
-        month, day = int(parts.get("month", 1)), int(parts.get("day", 1))
-        if match.re is _EITHER:
+        month, day = month_and_day(parts)
+        if match.re is EITHER_IN_CELLS:
             if self.time_format is not None:
                 return None
-            month, day = int(parts["a"]), int(parts["b"])
-            if month != day and self._settle_order(text):
-                month, day = day, month
-        elif "name" in parts:
-            month = MONTHS.index(parts["name"][:3]) + 1
-        elif "quarter" in parts:
-            month = 3 * int(parts["quarter"]) - 2
+            month, day = month_and_day(parts, swap=month != day and not self._settle_order(text))
         hour, _, rest = (parts.get("clock") or "0:00").replace(",", ".").partition(":")
         if parts.get("half") and int(hour) <= 12:
             hour = int(hour) % 12 + 12 * (parts["half"] == "pm")

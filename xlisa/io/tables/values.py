@@ -15,7 +15,8 @@ from xlisa.errors import XlisaError, function_name, mention, option, warn
 from xlisa.io.tables.numbers import NumberReader, is_number, tidy_text
 from xlisa.io.tables.stamps import StampReader
 from xlisa.io.tables.table import Table, listed
-from xlisa.panel.dates import MONTH_NAME, dates_in_names
+from xlisa.panel.date_grammar import MONTH_NAME
+from xlisa.panel.dates import dates_in_names
 
 MAX_BINS = 250_000_000
 """The most bins that a table or a set of events may be spread over: 2 GB of float64."""
