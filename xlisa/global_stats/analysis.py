@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -19,8 +19,9 @@ from xlisa.global_stats.sums import Network
 from xlisa.inference.null_models.base import MOST_PERMUTATIONS
 from xlisa.kernels.inference import ALTERNATIVES
 from xlisa.local.engine.options import resolve_seed
-from xlisa.panel.dates import dated_bands
-from xlisa.panel.layout import Layout, find_layout
+from xlisa.panel.axes import check_free
+from xlisa.panel.dims import Dims
+from xlisa.panel.layout import Layout
 from xlisa.panel.values import decode, precision
 from xlisa.weights.base import Weights, as_weights, pinned, time_links
 
@@ -38,16 +39,22 @@ _LONG_NAMES = {
 }
 
 
-def _choose(statistic: Statistic, inference: object, permutations: object, layout: Layout) -> dict[str, Any]:
+class GlobalOptions(NamedTuple):
+    """The options as the user gave them. `analyse` checks them."""
+
+    inference: str
+    permutations: int | None
+    alternative: str
+    row_standardize: bool
+    seed: int | None
+
+
+def _choose(statistic: Statistic, options: GlobalOptions, layout: Layout) -> dict[str, Any]:
     """The test that is run, as attributes."""
-    chosen = check_choice(
-        "inference", "randomisation" if inference == "randomization" else inference, _INFERENCES
-    )
-    draws = (
-        None
-        if permutations is None
-        else check_integer("permutations", permutations, low=0, high=MOST_PERMUTATIONS)
-    )
+    inference = "randomisation" if options.inference == "randomization" else options.inference
+    chosen = check_choice("inference", inference, _INFERENCES)
+    if (draws := options.permutations) is not None:
+        draws = check_integer("permutations", draws, low=0, high=MOST_PERMUTATIONS)
     step, note = math.prod(layout.shape[1:]), {}
     if chosen == "auto":
         small = step <= _SMALL_STEP and layout.source.size <= _SMALL_PANEL
@@ -121,54 +128,35 @@ def analyse(
     panel: xr.DataArray,
     statistic: Statistic,
     weights: Sequence[object],
+    options: GlobalOptions,
+    dims: Dims,
     along: Hashable | None = None,
-    *,
-    inference: object,
-    permutations: object,
-    alternative: object,
-    row_standardize: object,
-    seed: object,
-    **dims: Hashable | None,
 ) -> xr.Dataset:
     """The statistic of each step under one set of weights, or under several laid `along` a new dimension."""
     if is_cube(panel):
         raise XlisaError(
             "This is a LISA cube of classes, not a panel of values. Analyse its layer `observed`."
         )
-    if dims["time_dim"] is None:
-        panel = dated_bands(panel)
-    layout, values = find_layout(panel, **dims), decode(panel)
-    if taken := [
-        dim for dim in (layout.time_dim, *layout.extra_dims) if dim and dim in (*RESULTS, *COUNTS, along)
-    ]:
-        raise XlisaError(f"The dimension {taken[0]!r} has a name that the result needs. Rename it.")
-    test, standardize = (
-        _choose(statistic, inference, permutations, layout),
-        check_flag("row_standardize", row_standardize),
-    )
-    tail, drawn_from = (
-        check_choice("alternative", alternative, ALTERNATIVES),
-        resolve_seed(seed, test["permutations"]),
-    )
+    layout = dims.layout(panel)
+    values = decode(layout.source)
+    check_free((layout.time_dim, *layout.extra_dims), (*RESULTS, *COUNTS, along))
+    test = _choose(statistic, options, layout)
+    standardize = check_flag("row_standardize", options.row_standardize)
+    alternative = check_choice("alternative", options.alternative, ALTERNATIVES)
+    seed = resolve_seed(options.seed, test["permutations"])
     kept = [pinned(_in_space(value), layout) for value in weights]
-    plan = Plan(
-        statistic,
-        [Network.of(value, layout, standardize) for value in kept],
-        test["inference"] == "normality",
-        test["permutations"],
-        tail,
-        drawn_from,
-        float(np.finfo(precision(panel)).eps),
-    )
+    networks = [Network.of(value, layout, standardize) for value in kept]
+    normality, epsilon = test["inference"] == "normality", float(np.finfo(precision(panel)).eps)
+    plan = Plan(statistic, networks, normality, test["permutations"], alternative, seed, epsilon)
     result = _dataset(layout, [run(member, plan) for member in layout.split(values)], along, statistic)
     result.attrs = {
         **provenance(layout),
         "xlisa_result": statistic.name,
         **({"weights": kept[0].to_json()} if along is None else {}),
         **test,
-        "alternative": tail,
+        "alternative": alternative,
         "row_standardize": int(standardize),
-        "seed": drawn_from,
+        "seed": seed,
         "n_places": math.prod(layout.shape[1:]),
     }
     if not values.chunks:

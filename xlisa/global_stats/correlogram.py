@@ -8,10 +8,11 @@ import numpy as np
 import xarray as xr
 
 from xlisa.errors import XlisaError, check_choice
-from xlisa.global_stats.analysis import analyse
+from xlisa.global_stats.analysis import GlobalOptions, analyse
 from xlisa.global_stats.geary import GEARY
 from xlisa.global_stats.getis_ord import G
 from xlisa.global_stats.moran import MORAN
+from xlisa.panel.dims import Dims
 from xlisa.weights.base import distance_band
 from xlisa.weights.radius import Radius, parse_radius
 
@@ -75,20 +76,10 @@ def correlogram(
     """
     chosen, parsed = _STATISTICS[check_choice("statistic", statistic, _STATISTICS)], _parse(radii)
     given = [radius.given for radius in parsed]
-    result = analyse(
-        panel,
-        chosen,
-        [distance_band(radius) for radius in given],
-        "radius",
-        inference=inference,
-        permutations=permutations,
-        alternative=alternative,
-        row_standardize=chosen.row_standardize if row_standardize is None else row_standardize,
-        seed=seed,
-        time_dim=time_dim,
-        x_dim=x_dim,
-        y_dim=y_dim,
-    )
+    standardize = chosen.row_standardize if row_standardize is None else row_standardize
+    options = GlobalOptions(inference, permutations, alternative, standardize, seed)
+    bands = [distance_band(radius) for radius in given]
+    result = analyse(panel, chosen, bands, options, Dims(time_dim, x_dim, y_dim), "radius")
     units = {"ground": {"units": "m"}, "cells": {"units": "cells"}}.get(parsed[0].unit, {})
     distance = xr.Variable("radius", [radius.length for radius in parsed], {"long_name": "radius", **units})
     labels = np.array(given, object if units else None)

@@ -7,8 +7,9 @@ from collections.abc import Hashable
 import numpy as np
 import xarray as xr
 
-from xlisa.global_stats.analysis import analyse
+from xlisa.global_stats.analysis import GlobalOptions, analyse
 from xlisa.global_stats.statistic import Shape, Statistic, Sums, net
+from xlisa.panel.dims import Dims
 from xlisa.weights.base import Weights
 
 
@@ -57,5 +58,5 @@ def global_geary(
     negative `z_score`, so its one-sided test is `alternative="less"`. The options and the result are
     those of `global_moran`.
     """
-    options = {name: value for name, value in locals().items() if name not in ("panel", "weights")}
-    return analyse(panel, GEARY, [weights], **options)
+    options = GlobalOptions(inference, permutations, alternative, row_standardize, seed)
+    return analyse(panel, GEARY, [weights], options, Dims(time_dim, x_dim, y_dim))

@@ -12,9 +12,10 @@ from collections.abc import Hashable
 import numpy as np
 import xarray as xr
 
-from xlisa.global_stats.analysis import analyse
+from xlisa.global_stats.analysis import GlobalOptions, analyse
 from xlisa.global_stats.moran import MORAN
 from xlisa.global_stats.statistic import Shape, Statistic, Sums, net
+from xlisa.panel.dims import Dims
 from xlisa.weights.base import Weights
 
 
@@ -73,5 +74,5 @@ def global_g(
     together. Negative values are refused; for a lazy panel, when the result is computed. The options and
     the result are those of `global_moran`, but G has no "normality" test.
     """
-    options = {name: value for name, value in locals().items() if name not in ("panel", "weights")}
-    return analyse(panel, G, [weights], **options)
+    options = GlobalOptions(inference, permutations, alternative, row_standardize, seed)
+    return analyse(panel, G, [weights], options, Dims(time_dim, x_dim, y_dim))

@@ -7,8 +7,9 @@ from collections.abc import Hashable
 import numpy as np
 import xarray as xr
 
-from xlisa.global_stats.analysis import analyse
+from xlisa.global_stats.analysis import GlobalOptions, analyse
 from xlisa.global_stats.statistic import Shape, Statistic, Sums, net
+from xlisa.panel.dims import Dims
 from xlisa.weights.base import Weights
 
 
@@ -81,5 +82,5 @@ def global_moran(
     -------
     A Dataset along time, of `statistic`, `expected`, `variance`, `z_score` and `p_value`.
     """
-    options = {name: value for name, value in locals().items() if name not in ("panel", "weights")}
-    return analyse(panel, MORAN, [weights], **options)
+    options = GlobalOptions(inference, permutations, alternative, row_standardize, seed)
+    return analyse(panel, MORAN, [weights], options, Dims(time_dim, x_dim, y_dim))

@@ -21,7 +21,7 @@ from xlisa.io.tables.places import (
     shape_of_each_place,
     shapes_in_column,
 )
-from xlisa.io.tables.table import TIME_NAMES, Spelling, Table, listed, open_table
+from xlisa.io.tables.table import TIME_NAMES, Spelling, Table, open_table
 from xlisa.io.tables.values import (
     choose_values,
     holds_numbers,
@@ -30,6 +30,7 @@ from xlisa.io.tables.values import (
     require_cells,
     spread,
 )
+from xlisa.panel.labels import listed
 
 _TOTALS = {"total", "totals", "grand total", "sum", "all", "average"}
 

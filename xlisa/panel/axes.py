@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Container, Hashable, Iterable
 
 import xarray as xr
 
@@ -137,3 +137,9 @@ def find_axes(
             f"Any of the dimensions {rest} could be the sequence. Say which with {option('time_dim')}."
         )
     return (rest[0] if rest else None), space
+
+
+def check_free(dims: Iterable[Hashable | None], reserved: Container[Hashable]) -> None:
+    """Refuse a dimension whose name a result needs for a variable of its own."""
+    if taken := [dim for dim in dims if dim and dim in reserved]:
+        raise XlisaError(f"The dimension {taken[0]!r} has a name that the result needs. Rename it.")

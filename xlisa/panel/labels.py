@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -31,10 +32,11 @@ def labels_of(values: Iterable[Any]) -> list[str]:
     return [str(pd.Timedelta(item) if isinstance(item, np.timedelta64) else item) for item in items]
 
 
-def name_some(labels: pd.Index) -> str:
-    """The first few labels, for a message."""
-    shown = ", ".join(f"{label!r:.40}" for label in labels[:5].tolist())
-    return shown if len(labels) <= 5 else f"{shown} and {len(labels) - 5:,} more"
+def listed(items: Collection[Any], most: int = 8) -> str:
+    """The first few items, for a message."""
+    shown = (each.item() if isinstance(each, np.generic) else each for each in islice(items, most))
+    more = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(f"{each!r:.100}" for each in shown) + more
 
 
 def positions_of(index: pd.Index) -> np.ndarray:

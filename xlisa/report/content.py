@@ -11,6 +11,7 @@ import xarray as xr
 from xlisa.cube.classes import flag_names
 from xlisa.legend import colours_of, in_legend_order
 from xlisa.local.notices import computed_with_notices
+from xlisa.local.summary import _count
 from xlisa.panel.labels import labels_of, positions_of
 from xlisa.panel.layout import Array, Layout
 from xlisa.report.display import Display
@@ -52,11 +53,11 @@ def _clusters(clusters: xr.Dataset, steps: np.ndarray) -> list[dict[str, Any]]:
     return rows
 
 
-def _counts(cube: xr.DataArray, layout: Layout, steps: np.ndarray) -> dict[str, Array]:
-    """The size of each significant class at the steps that are shown, over all places."""
+def _counts(cube: xr.DataArray, layout: Layout) -> dict[str, Array]:
+    """The size of each significant class at each step, over all places."""
     (classes,) = layout.split(cube.variable)
-    names = flag_names(cube)
-    return {names[code]: (classes == code).sum(axis=(1, 2))[steps] for code in names if code > 0}
+    names = {code: name for code, name in flag_names(cube).items() if code > 0}
+    return dict(zip(names.values(), _count(classes, tuple(names)), strict=True))
 
 
 def _patterns(maps: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -95,12 +96,12 @@ def content_of(
         """Keep a cube's classes, scores and counts. A lazy one is computed once, with the maps on it."""
         wanted = {"class": cube.variable, "z": cube.coords.variables["z_score"], **maps}
         parts = {key: shown(variable) for key, variable in wanted.items()}
-        sizes = {} if name == "hot" else _counts(cube, layout, display.steps)
+        sizes = {} if name == "hot" else _counts(cube, layout)
         parts, sizes = computed_with_notices((parts, sizes), cube, cube.attrs)
         arrays[name], arrays[f"{name}Z"] = parts.pop("class"), _hundredths(parts.pop("z"))
         legends[name] = _legend(cube)
         if sizes:
-            counts[name] = {label: values.tolist() for label, values in sizes.items()}
+            counts[name] = {label: values[display.steps].tolist() for label, values in sizes.items()}
         return parts
 
     data: dict[str, Any] = {"legends": legends, "counts": counts, "leftOut": found.left_out}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -87,14 +87,11 @@ class Tree:
         return total
 
     def to_variables(self, time_dim: Hashable) -> dict[str, xr.Variable]:
-        arrays = vars(self) | {
-            "sequences": to_codes(self.sequences),
-            "compared": self.compared.astype(np.int8),
-        }
+        stored = replace(self, sequences=to_codes(self.sequences), compared=self.compared.astype(np.int8))
         variables = {
-            name: xr.Variable(_named(dims, time_dim), arrays[field], {"long_name": title})
+            name: xr.Variable(_named(dims, time_dim), array, {"long_name": title})
             for field, (name, dims, title) in STORED.items()
-            if arrays[field] is not None
+            if (array := getattr(stored, field)) is not None
         }
         order = np.arange(len(self.compared), dtype=np.int32)
         return variables | {ORDER: xr.Variable([time_dim], order, {"long_name": "position in the sequence"})}

@@ -14,6 +14,7 @@ from xlisa.execution.places import map_places
 from xlisa.inference.corrections import SignificanceRule
 from xlisa.kernels.trend import pettitt
 from xlisa.panel.clock import clock_of
+from xlisa.panel.dims import Dims
 from xlisa.panel.layout import Layout
 from xlisa.trends.series import NO_DATA, Series, batches, significant
 
@@ -74,7 +75,7 @@ def change_points(
     the ranks rise or fall significantly, else 0; -128 no data), `n_valid` and `critical_p`.
     """
     rule = SignificanceRule(alpha, correction)
-    series = Series.of(data, layer, "A change point", time_dim=time_dim, x_dim=x_dim, y_dim=y_dim)
+    series = Series.of(data, layer, "A change point", Dims(time_dim, x_dim, y_dim))
     labels, scale = _labels(series.layout)
     dtypes: dict[str, Any] = dict.fromkeys(("shift", "statistic", "direction", "p_value"), np.float64)
     dtypes |= {"step": np.int32, "time": labels.dtype, "n_valid": np.int32}

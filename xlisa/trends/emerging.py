@@ -15,9 +15,10 @@ from xlisa.errors import check_probability, warn
 from xlisa.execution.places import map_places
 from xlisa.kernels.jit import kernel
 from xlisa.local.statistics.getis_ord import getis_ord
+from xlisa.panel.dims import Dims
 from xlisa.panel.layout import find_layout
 from xlisa.panel.steps import warn_of_absent_steps
-from xlisa.trends.histories import cube_of, with_cube
+from xlisa.trends.histories import CubeOptions, cube_of, with_cube
 from xlisa.trends.mann_kendall import TrendTest, find_trends, trend_test
 from xlisa.trends.series import NO_DATA, checked_layout, join_maps, tied
 from xlisa.weights.base import Weights
@@ -131,10 +132,11 @@ def emerging_hotspots(
     A Dataset: `pattern` (0 none, 1 to 8 hot, -1 to -8 cold, -128 no data: fewer than four tested steps),
     `hot_share`, `cold_share`, `trend_z`, `trend_p`, `n_valid`, and the cube as `lisa`.
     """
-    given = dict(locals())
-    for name in ("data", "trend_alpha", "trend_method", "period", "max_lag"):
-        del given[name]
-    layout = checked_layout(data, given, FEWEST_STEPS, "An emerging hot spot analysis")
+    dims = Dims(time_dim, x_dim, y_dim)
+    asked = CubeOptions(
+        weights, benchmark, permutations, alternative, alpha, correction, correction_scope, null, seed
+    )
+    layout = checked_layout(data, dims, FEWEST_STEPS, "An emerging hot spot analysis")
     trend_alpha = check_probability("trend_alpha", trend_alpha)
     test = trend_test(
         layout, trend_method, period, max_lag, trend_alpha, with_slope=False, name="trend_method"
@@ -146,7 +148,7 @@ def emerging_hotspots(
         )
     if is_cube(data):
         warn_of_absent_steps(layout, "the runs of hot and cold steps")
-    layout = find_layout(cube_of(layout, getis_ord, _ARCGIS, given))
+    layout = find_layout(cube_of(layout, getis_ord, _ARCGIS, asked, dims))
     classes = as_codes(layout.source.variable)
     z = bare_layer(layout.source, "z_score", purpose="emerging_hotspots")
     dtypes: dict[str, Any] = dict.fromkeys(("hot_share", "cold_share", "trend_z", "trend_p"), np.float64)

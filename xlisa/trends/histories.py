@@ -3,29 +3,46 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import xarray as xr
 
+from xlisa.benchmark import Benchmark
 from xlisa.cube.build import build_dataset
 from xlisa.cube.classes import family_of, is_cube
 from xlisa.errors import XlisaError, function_name, mention
 from xlisa.local.reclassify import reclassify
+from xlisa.panel.dims import Dims
 from xlisa.panel.layout import Layout
-from xlisa.trends.series import DIMS
-from xlisa.weights.base import as_weights, time_links
+from xlisa.weights.base import Weights, as_weights, time_links
 
 _OF_THE_RULE = ("alpha", "correction", "correction_scope")
+
+
+class CubeOptions(NamedTuple):
+    """The options of the local statistic. None stands for one that was left out."""
+
+    weights: Weights | str | None
+    benchmark: Benchmark | None
+    permutations: int | None
+    alternative: str | None
+    alpha: float | None
+    correction: str | None
+    correction_scope: str | None
+    null: str | None
+    seed: int | None
 
 
 def cube_of(
     layout: Layout,
     statistic: Callable[..., xr.DataArray],
     defaults: Mapping[str, Any],
-    given: Mapping[str, Any],
+    asked: CubeOptions,
+    dims: Dims,
 ) -> xr.DataArray:
-    """Analyse a panel with the `defaults` less what was `given`, or take a cube as it is or reclassified."""
-    data, given = layout.source, {name: value for name, value in given.items() if value is not None}
+    """Analyse a panel, with `defaults` for the options left out. A cube is kept, or reclassified if asked."""
+    data = layout.source
+    given = {name: value for name, value in (asked._asdict() | dims._asdict()).items() if value is not None}
     if not is_cube(data):
         options = {**defaults, **given}
         weights = as_weights(options.pop("weights", "queen"))
@@ -38,7 +55,9 @@ def cube_of(
             f"Make one with {function_name(f'panel.stlisa.{statistic.__name__}()')}."
         )
     given = {
-        name: value for name, value in given.items() if name not in DIMS or value != data.attrs.get(name)
+        name: value
+        for name, value in given.items()
+        if name not in Dims._fields or value != data.attrs.get(name)
     }
     if fixed := [name for name in given if name not in _OF_THE_RULE]:
         raise XlisaError(

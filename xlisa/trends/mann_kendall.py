@@ -16,6 +16,7 @@ from xlisa.inference.corrections import SignificanceRule
 from xlisa.kernels import trend
 from xlisa.kernels.slopes import sens_slopes
 from xlisa.panel.clock import clock_of
+from xlisa.panel.dims import Dims
 from xlisa.panel.layout import Layout
 from xlisa.panel.steps import seasons_of_period, warn_of_absent_steps
 from xlisa.trends.series import NO_DATA, Series, batches, significant
@@ -145,7 +146,7 @@ def mann_kendall(
     `slope` (a year, for dates; see its `units`), `intercept` (at the first step), `n_valid`, `critical_p`.
     """
     rule, slope = SignificanceRule(alpha, correction), check_flag("slope", slope)
-    series = Series.of(data, layer, "A trend", time_dim=time_dim, x_dim=x_dim, y_dim=y_dim)
+    series = Series.of(data, layer, "A trend", Dims(time_dim, x_dim, y_dim))
     test = trend_test(series.layout, method, period, max_lag, rule.alpha, with_slope=slope)
     described = {
         "trend": {"long_name": f"trend in {series.title}", **flag_attrs(_TRENDS, nodata=NO_DATA)},

@@ -11,8 +11,9 @@ from xlisa.benchmark import Benchmark
 from xlisa.cube.classes import NO_DATA, as_codes, class_names, flag_attrs
 from xlisa.execution.places import map_places
 from xlisa.local.statistics.moran import moran
+from xlisa.panel.dims import Dims
 from xlisa.panel.layout import find_layout
-from xlisa.trends.histories import cube_of, with_cube
+from xlisa.trends.histories import CubeOptions, cube_of, with_cube
 from xlisa.trends.series import checked_layout, join_maps
 from xlisa.weights.base import Weights
 
@@ -63,10 +64,12 @@ def local_outliers(
     4 only high-low, 5 multiple types, -1 no data), the steps in each class, `n_valid`, and the
     cube as `lisa`.
     """
-    given = dict(locals())
-    del given["data"]
-    layout = checked_layout(data, given, 2, "A history of classes")
-    layout = find_layout(cube_of(layout, moran, {"benchmark": "pooled", "correction": "fdr"}, given))
+    dims = Dims(time_dim, x_dim, y_dim)
+    asked = CubeOptions(
+        weights, benchmark, permutations, alternative, alpha, correction, correction_scope, null, seed
+    )
+    layout = checked_layout(data, dims, 2, "A history of classes")
+    layout = find_layout(cube_of(layout, moran, {"benchmark": "pooled", "correction": "fdr"}, asked, dims))
     dtypes = {"outlier_type": np.int8, **dict.fromkeys((*_COUNTS.values(), "n_valid"), np.int32)}
     found = [
         map_places(_histories, [codes], dtypes) for codes in layout.split(as_codes(layout.source.variable))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,29 +19,24 @@ from xlisa.execution.runner import is_lazy
 from xlisa.inference.benchmark_stats import ValidCounts, valid_counts_of
 from xlisa.inference.corrections import SignificanceRule, critical_over_map
 from xlisa.kernels.trend import gather
-from xlisa.panel.dates import dated_bands
-from xlisa.panel.layout import Array, Layout, find_layout
+from xlisa.panel.axes import check_free
+from xlisa.panel.dims import Dims
+from xlisa.panel.layout import Array, Layout
 from xlisa.panel.values import decode
 
 NO_DATA = -128
-DIMS = ("time_dim", "x_dim", "y_dim")
 _SUSPECT = ("n_infinite", "n_sentinel")
 _BATCH_BINS = 2**14
 
 
-def require_steps(layout: Layout, fewest: int, purpose: str) -> None:
+def checked_layout(data: xr.DataArray, dims: Dims, fewest: int, purpose: str) -> Layout:
+    """The axes of a panel or a cube that has at least `fewest` steps."""
+    layout = dims.layout(data)
     if layout.shape[0] < fewest:
         raise XlisaError(
             f"{purpose} needs at least {fewest} steps, and there are {layout.shape[0]}. Give a longer panel, "
             f"or name the dimension of the steps with {option('time_dim')}."
         )
-
-
-def checked_layout(data: xr.DataArray, given: Mapping[str, Any], fewest: int, purpose: str) -> Layout:
-    """The axes of a panel or a cube that has at least `fewest` steps."""
-    data = data if given["time_dim"] else dated_bands(data)
-    layout = find_layout(data, **{name: given[name] for name in DIMS})
-    require_steps(layout, fewest, purpose)
     return layout
 
 
@@ -72,7 +67,7 @@ class Series:
     layer: str | None = None
 
     @classmethod
-    def of(cls, data: xr.DataArray, name: str, purpose: str, **dims: Hashable | None) -> Series:
+    def of(cls, data: xr.DataArray, name: str, purpose: str, dims: Dims) -> Series:
         layout = checked_layout(data, dims, 2, purpose)
         data = layout.source
         if is_cube(data):
@@ -128,8 +123,7 @@ def join_maps(
     layout: Layout, members: Sequence[Mapping[str, Array]], attrs: Mapping[str, Any]
 ) -> dict[str, xr.Variable]:
     """A variable for each name in `attrs`, which gives its attributes or just its long name."""
-    if taken := [dim for dim in (*layout.extra_dims, *layout.space_dims) if dim in attrs]:
-        raise XlisaError(f"The dimension {taken[0]!r} has a name that the result needs. Rename it.")
+    check_free((*layout.extra_dims, *layout.space_dims), attrs)
     return {
         name: layout.join(
             [member[name] for member in members],

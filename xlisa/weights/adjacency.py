@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from xlisa.errors import XlisaError, mention, warn
-from xlisa.panel.labels import name_some
+from xlisa.panel.labels import listed
 from xlisa.panel.layout import Layout
 from xlisa.weights.links import GraphLinks, GridLinks, to_links
 from xlisa.weights.packing import pack_ids, pack_links
@@ -110,14 +110,14 @@ class Adjacency(WeightsRule):
             return None
         if labels is None:
             raise XlisaError(
-                f"The graph has ids ({name_some(ids)}), and {dim!r} has no labels to match them to. "
+                f"The graph has ids ({listed(ids)}), and {dim!r} has no labels to match them to. "
                 f"Give it some, with .assign_coords({dim}=...)."
             )
         if ids.equals(labels):
             return None
         if not labels.is_unique:
             raise XlisaError(
-                f"The labels {name_some(labels[labels.duplicated()])} occur more than once in {dim!r}, so "
+                f"The labels {listed(labels[labels.duplicated()])} occur more than once in {dim!r}, so "
                 "they cannot be matched to the graph's ids. Give each place its own label."
             )
         node = ids.get_indexer(labels) if ids.dtype.kind == labels.dtype.kind else np.full(size, -1)
@@ -132,14 +132,14 @@ class Adjacency(WeightsRule):
         if self._is_numbered and size == nodes:
             warn(
                 f"The graph's ids are the row numbers 0 to {nodes - 1}, and the panel's labels are "
-                f"{name_some(labels)}, so they were matched by position. To be sure of the order, build the "
+                f"{listed(labels)}, so they were matched by position. To be sure of the order, build the "
                 "graph from a table that is indexed by the labels."
             )
             return None
         unused = ids.delete(node[node >= 0])
         raise XlisaError(
-            f"The graph has no id for the places {name_some(labels[node < 0])}"
-            + (f", and no place has its ids {name_some(unused)}" if len(unused) else "")
+            f"The graph has no id for the places {listed(labels[node < 0])}"
+            + (f", and no place has its ids {listed(unused)}" if len(unused) else "")
             + ". Label the panel by the column that the graph was built on "
             f"({mention('location', 'location= in from_table')}; a .gal or .gwt file names it in its first "
             "line), or drop those places."

@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from xlisa.errors import XlisaError, option, warn
-from xlisa.panel.labels import name_some
+from xlisa.panel.labels import listed
 from xlisa.panel.layout import Layout
 from xlisa.weights.grid_metric import grid_metric
 from xlisa.weights.limits import check_weights
@@ -77,13 +77,13 @@ class WithinRadius(WeightsRule):
         points = centroids(layout, self.radius, self)
         labels = layout.source.get_index(layout.space_dims[0])
         i, j, distance = points.pairs_within(self.radius.length, self)
-        weight = self._weigh(distance, SLACK, lambda k: f"The places {name_some(labels[[i[k], j[k]]])}")
+        weight = self._weigh(distance, SLACK, lambda k: f"The places {listed(labels[[i[k], j[k]]])}")
         links = to_links(np.r_[i, j], np.r_[j, i], np.r_[weight, weight], len(labels), own=self._own)
         alone = np.flatnonzero(np.diff(links.starts) == 0)
         if len(alone) and len(labels) > 1:
             warn(
                 f"{self} leaves {len(alone):,} of {len(labels):,} places without neighbours "
-                f"({name_some(labels[alone])}), so their local statistics are undefined unless the weights "
+                f"({listed(labels[alone])}), so their local statistics are undefined unless the weights "
                 f"reach across time. Every place has one at a radius "
                 f"{self._enough(points.kth_distance(1).max())}."
             )

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from xlisa.errors import XlisaError, function_name, require
-from xlisa.panel.labels import name_some
+from xlisa.panel.labels import listed
 from xlisa.panel.layout import Layout
 from xlisa.weights.limits import MAX_LINKS, check_link_count
 from xlisa.weights.links import GraphLinks, to_links
@@ -35,7 +35,7 @@ def every_shape(layout: Layout, what: object) -> np.ndarray:
     if absent.any():
         raise XlisaError(
             f"{what} needs every place's shape, and there is none for "
-            f"{name_some(layout.source.get_index(dim)[absent])}. Drop those places, or give them shapes."
+            f"{listed(layout.source.get_index(dim)[absent])}. Drop those places, or give them shapes."
         )
     return shapes
 

@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import sparse
 
 from xlisa.errors import XlisaError
-from xlisa.panel.labels import name_some
+from xlisa.panel.labels import listed
 from xlisa.weights.adjacency import Adjacency, plain_labels
 from xlisa.weights.limits import MAX_PLACES, check_link_count, check_weights
 from xlisa.weights.links import owners, to_links
@@ -86,7 +86,7 @@ def _file_entries(path: Path) -> _Entries:
         _check_distinct(ids)
         ends = pd.Index([link[end] for end in (0, 1) for link in links], dtype=object)
         if ((found := ids.get_indexer(ends)) < 0).any():
-            raise ValueError(f"the neighbours {name_some(ends[found < 0].unique())} have no record")
+            raise ValueError(f"the neighbours {listed(ends[found < 0].unique())} have no record")
     except (ValueError, StopIteration) as error:
         cause = str(error)[:200].rstrip(".") or "it ends in the middle of a record"
         raise XlisaError(f"{path} is not a sound {path.suffix} file: {cause}. Write it again.") from error
@@ -97,7 +97,7 @@ def _file_entries(path: Path) -> _Entries:
 
 def _check_distinct(ids: pd.Index) -> None:
     if not ids.is_unique:
-        raise XlisaError(f"The ids {name_some(ids[ids.duplicated()])} are repeated. Give each place its own.")
+        raise XlisaError(f"The ids {listed(ids[ids.duplicated()])} are repeated. Give each place its own.")
 
 
 def read_graph(source: Any) -> Adjacency:
@@ -128,6 +128,6 @@ def read_graph(source: Any) -> Adjacency:
     place = owners(links.starts)
     if ids is not None and (twice := (np.diff(links.neighbour) == 0) & (np.diff(place) == 0)).any():
         raise XlisaError(
-            f"The places {name_some(ids[place[1:][twice]].unique())} list a neighbour twice. Keep one link."
+            f"The places {listed(ids[place[1:][twice]].unique())} list a neighbour twice. Keep one link."
         )
     return Adjacency(links, ids)

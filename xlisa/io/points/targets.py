@@ -16,7 +16,8 @@ from xlisa.errors import XlisaError, option, require
 from xlisa.io.open_panel import open_panel
 from xlisa.io.sources import RASTERS, find_sources
 from xlisa.io.tables.places import place_coordinates
-from xlisa.io.tables.table import Spelling, listed, open_table
+from xlisa.io.tables.table import Spelling, open_table
+from xlisa.panel.labels import listed
 from xlisa.panel.layout import Layout, find_layout
 from xlisa.panel.values import decode
 

@@ -12,7 +12,8 @@ import pyproj
 import xarray as xr
 
 from xlisa.errors import XlisaError, option, require, warn
-from xlisa.io.tables.table import Table, listed
+from xlisa.io.tables.table import Table
+from xlisa.panel.labels import listed
 
 
 def read_crs(crs: Any, declared: Any, owner: str) -> pyproj.CRS | None:

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from xlisa.errors import XlisaError, check_choice, example, function_name, mention, option, require
@@ -20,6 +19,7 @@ from xlisa.io.tables import text
 from xlisa.io.tables.numbers import NumberReader, tidy_text
 from xlisa.io.tables.rows import read_rows
 from xlisa.io.tables.stamps import StampReader
+from xlisa.panel.labels import listed
 
 Pieces = Callable[[Sequence[str], Mapping[str, str]], Iterator[pd.DataFrame]]
 """Gives the named columns. Hints say which of them hold a "number" or a "time"."""
@@ -127,13 +127,6 @@ def _composed(label: str) -> str:
 
 def _is_plain_integer(label: str) -> bool:
     return re.fullmatch("0|-?[1-9][0-9]{0,17}", label) is not None
-
-
-def listed(items: Any, most: int = 8) -> str:
-    """The first few items, for a message."""
-    items = [each.item() if isinstance(each, np.generic) else each for each in items]
-    more = f" and {len(items) - most:,} more" if len(items) > most else ""
-    return ", ".join(map(repr, items[:most])) + more
 
 
 def _of_frame(frame: pd.DataFrame, name: str, spelling: Spelling) -> Table:

@@ -14,9 +14,10 @@ import pandas as pd
 from xlisa.errors import XlisaError, function_name, mention, option, warn
 from xlisa.io.tables.numbers import NumberReader, is_number, tidy_text
 from xlisa.io.tables.stamps import StampReader
-from xlisa.io.tables.table import Table, listed
+from xlisa.io.tables.table import Table
 from xlisa.panel.date_grammar import MONTH_NAME
 from xlisa.panel.dates import dates_in_names
+from xlisa.panel.labels import listed
 
 MAX_BINS = 250_000_000
 """The most bins that a table or a set of events may be spread over: 2 GB of float64."""
