@@ -44,7 +44,7 @@ def accepted(function: Callable[..., Any], options: Mapping[str, Any]) -> dict[s
 
 
 @dataclass
-class Neighbours:
+class WeightsOptions:
     weights: Annotated[
         str | None, _weights(f"{', '.join(KINDS)}, or a .gal or .gwt file. Default: queen.")
     ] = None

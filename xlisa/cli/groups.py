@@ -1,4 +1,4 @@
-"""Options that several commands share, as dataclasses that unfold into a command's signature."""
+"""Options that several commands share, as dataclasses whose fields are added to a command's signature."""
 
 import dataclasses
 import functools

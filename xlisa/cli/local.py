@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from typer import Option
 
 import xlisa
-from xlisa.cli.analysis import Inference, Neighbours, accepted
+from xlisa.cli.analysis import Inference, WeightsOptions, accepted
 from xlisa.cli.cluster import Cluster
 from xlisa.cli.files import Input, Output
 from xlisa.cli.groups import given
@@ -27,7 +27,7 @@ def heading(cube: Any) -> str:
 
 def local(
     source: Input,
-    neighbours: Neighbours,
+    neighbours: WeightsOptions,
     inference: Inference,
     output: Output,
     cluster: Cluster,

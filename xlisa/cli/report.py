@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Option
 
 import xlisa
-from xlisa.cli.analysis import Inference, Neighbours
+from xlisa.cli.analysis import Inference, WeightsOptions
 from xlisa.cli.cluster import Cluster
 from xlisa.cli.files import Input
 from xlisa.cli.terminal import say
@@ -13,7 +13,7 @@ from xlisa.cli.terminal import say
 
 def report(
     source: Input,
-    neighbours: Neighbours,
+    neighbours: WeightsOptions,
     inference: Inference,
     cluster: Cluster,
     output: Annotated[str, Option("--output", "-o", help="The page to write.")] = "report.html",

@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Option
 
 import xlisa
-from xlisa.cli.analysis import Inference, Neighbours
+from xlisa.cli.analysis import Inference, WeightsOptions
 from xlisa.cli.cluster import Cluster
 from xlisa.cli.files import Input, Output
 from xlisa.cli.groups import given
@@ -15,7 +15,7 @@ from xlisa.errors import XlisaError
 
 def sequences(
     source: Input,
-    neighbours: Neighbours,
+    neighbours: WeightsOptions,
     inference: Inference,
     output: Output,
     cluster: Cluster,

@@ -21,7 +21,7 @@ _DERIVED = (
 
 
 def _refuse_counts(dtype: np.dtype) -> None:
-    """Comparisons and their sums can hold valid codes throughout, so only their type gives them away."""
+    """Comparisons and their sums can hold valid codes throughout, so they are recognised by their type."""
     if dtype in (np.bool_, np.int64):
         raise XlisaError(
             f"This holds {dtype} values, not classes. {_DERIVED} If they are classes, use .astype('int8')."

@@ -14,7 +14,7 @@ from xlisa.cube.classes import is_cube
 from xlisa.cube.notices import LARGEST_SHUFFLE, give_notices, global_notices
 from xlisa.errors import XlisaError, check_choice, check_flag, check_integer, warn
 from xlisa.global_stats.passes import COUNTS, RESULTS, Plan, run
-from xlisa.global_stats.statistic import Statistic
+from xlisa.global_stats.statistic import GlobalStatistic
 from xlisa.global_stats.sums import Network
 from xlisa.inference.null_models.base import MOST_PERMUTATIONS
 from xlisa.kernels.inference import ALTERNATIVES
@@ -49,7 +49,7 @@ class GlobalOptions(NamedTuple):
     seed: int | None
 
 
-def _choose(statistic: Statistic, options: GlobalOptions, layout: Layout) -> dict[str, Any]:
+def _choose(statistic: GlobalStatistic, options: GlobalOptions, layout: Layout) -> dict[str, Any]:
     """The test that is run, as attributes."""
     inference = "randomisation" if options.inference == "randomization" else options.inference
     chosen = check_choice("inference", inference, _INFERENCES)
@@ -93,7 +93,7 @@ def _in_space(value: object) -> Weights:
 
 
 def _dataset(
-    layout: Layout, members: Sequence[Any], along: Hashable | None, statistic: Statistic
+    layout: Layout, members: Sequence[Any], along: Hashable | None, statistic: GlobalStatistic
 ) -> xr.Dataset:
     names, variables = {**_LONG_NAMES, "statistic": statistic.long_name}, {}
     for name in RESULTS:
@@ -126,7 +126,7 @@ def _give_notices(result: xr.Dataset) -> None:
 
 def analyse(
     panel: xr.DataArray,
-    statistic: Statistic,
+    statistic: GlobalStatistic,
     weights: Sequence[object],
     options: GlobalOptions,
     dims: Dims,

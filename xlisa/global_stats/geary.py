@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xlisa.global_stats.analysis import GlobalOptions, analyse
-from xlisa.global_stats.statistic import Shape, Statistic, Sums, net
+from xlisa.global_stats.statistic import GlobalStatistic, Shape, Sums, net
 from xlisa.panel.dims import Dims
 from xlisa.weights.base import Weights
 
@@ -34,7 +34,7 @@ def _randomisation(sums: Sums, shape: Shape) -> np.ndarray:
     return net(*plain, *tails) / (n * (n - 2) * (n - 3) * s0**2)
 
 
-GEARY = Statistic(
+GEARY = GlobalStatistic(
     "global_geary", "global Geary's C", _expected, _deviation, _randomisation, _normality, lowest=0
 )
 

@@ -14,7 +14,7 @@ import xarray as xr
 
 from xlisa.global_stats.analysis import GlobalOptions, analyse
 from xlisa.global_stats.moran import MORAN
-from xlisa.global_stats.statistic import Shape, Statistic, Sums, net
+from xlisa.global_stats.statistic import GlobalStatistic, Shape, Sums, net
 from xlisa.panel.dims import Dims
 from xlisa.weights.base import Weights
 
@@ -42,7 +42,7 @@ def _randomisation(sums: Sums, shape: Shape) -> np.ndarray:
     return net(level**2 * spread, 2 * level * covariance, cross) / _all_products(shape) ** 2
 
 
-G = Statistic(
+G = GlobalStatistic(
     "global_g",
     "global Getis-Ord G",
     _expected,

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xlisa.global_stats.analysis import GlobalOptions, analyse
-from xlisa.global_stats.statistic import Shape, Statistic, Sums, net
+from xlisa.global_stats.statistic import GlobalStatistic, Shape, Sums, net
 from xlisa.panel.dims import Dims
 from xlisa.weights.base import Weights
 
@@ -35,7 +35,7 @@ def _randomisation(sums: Sums, shape: Shape) -> np.ndarray:
     return net(*plain, *tails, -divisor / (n - 1) ** 2) / divisor
 
 
-MORAN = Statistic("global_moran", "global Moran's I", _expected, _deviation, _randomisation, _normality)
+MORAN = GlobalStatistic("global_moran", "global Moran's I", _expected, _deviation, _randomisation, _normality)
 
 
 def global_moran(

@@ -13,7 +13,7 @@ from xlisa.execution.blocks import Block, Blocking, Window
 from xlisa.execution.choice import runner_for
 from xlisa.execution.runner import Ref, Runner, fold
 from xlisa.global_stats.permute import shuffled_sums
-from xlisa.global_stats.statistic import Shape, Statistic, Sums
+from xlisa.global_stats.statistic import GlobalStatistic, Shape, Sums
 from xlisa.global_stats.sums import Network, block_digits, reach, standardise
 from xlisa.inference.benchmark_stats import (
     BenchmarkStats,
@@ -36,7 +36,7 @@ _Results: TypeAlias = dict[str, np.ndarray]
 
 
 class Plan(NamedTuple):
-    statistic: Statistic
+    statistic: GlobalStatistic
     networks: Sequence[Network]
     normality: bool
     permutations: int
@@ -54,7 +54,7 @@ class _Steps(NamedTuple):
         return Shape(*(column[steps] for column in self.shape))
 
 
-def _describe(stats: Mapping[Span, BenchmarkStats], valid: ValidCounts, statistic: Statistic) -> _Steps:
+def _describe(stats: Mapping[Span, BenchmarkStats], valid: ValidCounts, statistic: GlobalStatistic) -> _Steps:
     if statistic.is_share and (lowest := valid.low.min()) < 0:
         raise XlisaError(
             f"The panel holds negative values, down to {lowest:g}, and global G is a share of products of "
@@ -94,7 +94,7 @@ def _analytic(sums: Sums, shape: Shape, network: Network, plan: Plan) -> _Result
         expected = np.where(np.isnan(deviation), np.nan, statistic.expected(sums, shape))
         variance = np.where(np.isnan(deviation) | (shape.n < _FEWEST_BINS), np.nan, null(sums, shape))
         z = np.where(variance > 0, deviation / np.sqrt(variance), np.nan)
-        # The sum of z_i z_j over L links has about the values' squared skewness over the root of L.
+        # The skewness of the sum of z_i z_j over L links is about skewness(z)^2 / sqrt(L).
         skewed = shape.skewness**2 * np.sqrt(sums.s1) > SKEWED * sums.s0
         narrow = statistic.randomisation(sums, shape) > _TOO_NARROW * variance
     doubtful = (skewed | narrow) & (variance > 0) & (plan.permutations == 0)

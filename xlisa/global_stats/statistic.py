@@ -1,4 +1,4 @@
-"""What a global statistic is given, and what it must supply."""
+"""The definition of a global statistic, and the sums and moments that it is computed from."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ class Sums(NamedTuple):
 
 
 class Shape(NamedTuple):
-    """What permuting a step's values leaves unchanged."""
+    """The moments of a step's values, which a permutation does not change."""
 
     n: np.ndarray
     level: np.ndarray  # the mean, in standard deviations
@@ -32,7 +32,7 @@ class Shape(NamedTuple):
     kurtosis: np.ndarray
 
 
-class Statistic(NamedTuple):
+class GlobalStatistic(NamedTuple):
     """A global statistic. Its deviation from its mean is kept apart, as the two can agree to many digits."""
 
     name: str
@@ -43,7 +43,7 @@ class Statistic(NamedTuple):
     normality: Callable[[Sums, Shape], np.ndarray] | None
     row_standardize: bool = True
     lowest: float = -np.inf
-    is_share: bool = False  # of the values' products: it needs amounts, and grows with the weights
+    is_share: bool = False  # a share of all products x_i x_j: needs x >= 0, and grows with the weights
 
 
 def net(*terms: np.ndarray) -> np.ndarray:

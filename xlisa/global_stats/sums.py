@@ -53,7 +53,7 @@ class Network(NamedTuple):
 
 
 class Margins(NamedTuple):
-    """What the mask decides for each bin i; w_ij is `factor` times a_ij. All are 0 at a missing bin."""
+    """Each bin's terms that depend on the mask; w_ij is `factor` times a_ij. All are 0 at a missing bin."""
 
     factor: np.ndarray
     outward: np.ndarray  # sum of w_ij
@@ -62,7 +62,7 @@ class Margins(NamedTuple):
 
 
 def reach(networks: Sequence[Network]) -> Halo:
-    """Two links far: w_ji depends on which of j's own neighbours have a value."""
+    """The halo is two links wide, since w_ji depends on which of j's own neighbours have a value."""
     halos = [halo_of(network.forward) for network in networks]
     rows, columns = max(halo.rows for halo in halos), max(halo.columns for halo in halos)
     return Halo(0, 0, 2 * rows, 2 * columns, any(halo.wrap for halo in halos))

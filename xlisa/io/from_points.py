@@ -140,7 +140,7 @@ def from_points(
     template = target.template
     name = "count" if value is None else opened.column(value, "value")
     attrs = {"long_name": "number of events" if value is None else f"{statistic} of {name}"}
-    attrs |= {"step": str(step), "closed": closed, **_account(events)}
+    attrs |= {"step": str(step), "closed": closed, **_row_counts(events)}
     panel = xr.DataArray(
         data.reshape(-1, *template.shape), template.coords, ("time", *template.dims), name, attrs
     )
@@ -176,7 +176,7 @@ def _check_options(
 
 
 def _inside(events: Events, target: Target, area: np.ndarray | None, scratch: Any) -> Events:
-    """The events that fall in the target, with their place for x. Only they decide the span of time."""
+    """The events that fall in the target, with x replaced by their place. They set the span of time."""
     inside = Events(scratch, None, events.width, dropped=events.dropped)
     for x, y, *rest in events:
         places = target.locate(x, y)
@@ -272,7 +272,7 @@ def _warn_of_partial_steps(missing: Mapping[int, float], edges: np.ndarray) -> N
         )
 
 
-def _account(events: Events) -> dict[str, Any]:
+def _row_counts(events: Events) -> dict[str, Any]:
     """The counts of rows, with a warning if any were dropped."""
     # The user asked for the part-filled steps to go, and their rows were binned first.
     asked = events.dropped["partial_step"]

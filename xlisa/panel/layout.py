@@ -1,6 +1,6 @@
-"""The edge between labelled arrays and the plain ones beneath.
+"""Conversion between labelled arrays and the plain arrays that the computations use.
 
-Everything below this edge sees arrays of shape (steps, rows, columns): time ascending, north at the
+Every plain array has the shape (steps, rows, columns): time ascending, north at the
 top and west on the left. A panel of places has one row. Further axes, such as an ensemble's members,
 are split off and analysed one by one. That one arrangement is why a result does not depend on the
 order or the direction of the input's axes.
@@ -98,7 +98,7 @@ class Layout:
                 text = attrs.get("crs_wkt") or attrs.get("spatial_ref")
                 return pyproj.CRS.from_wkt(text) if text else pyproj.CRS.from_cf(attrs)
         except (pyproj.exceptions.CRSError, KeyError):
-            pass  # A CRS that cannot be read is none; whatever needs one says so.
+            pass  # An unreadable CRS counts as absent. Code that needs a CRS raises its own error.
         return None
 
     @cached_property
@@ -144,7 +144,7 @@ class Layout:
         for name, variable in self._variables.items():
             if name not in without and set(variable.dims) <= dims:
                 kept[name] = copy = variable.copy(deep=False)
-                # The variable that `bounds` names cannot ride on a DataArray.
+                # The variable that `bounds` names cannot be a coordinate of a DataArray.
                 copy.attrs = {key: value for key, value in variable.attrs.items() if key != "bounds"}
                 copy.encoding = {}
         indexes = {name: index for name, index in self.source.xindexes.items() if name in kept}

@@ -94,7 +94,7 @@ class ValidRange:
                 "have outlived arithmetic. Mask them with .where(), or else drop the attribute."
             )
 
-    def is_borne_out(self, sample: np.ndarray) -> bool:
+    def fits_values(self, sample: np.ndarray) -> bool:
         """Whether to use the range. It is plainly wrong where it excludes most values, of many kinds."""
         sample = sample[~np.isnan(sample)]
         outside = sample[self._outside(sample)]

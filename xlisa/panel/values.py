@@ -90,8 +90,8 @@ class Decoder:
         return values
 
     def trusts_range(self, sample: np.ndarray) -> np.ndarray:
-        """Whether a sample of the stored values bears out their valid range."""
-        return np.array(self.valid is not None and self.valid.is_borne_out(self(sample, use_range=False)))
+        """Whether a sample of the stored values agrees with their valid range."""
+        return np.array(self.valid is not None and self.valid.fits_values(self(sample, use_range=False)))
 
 
 def decode(panel: xr.DataArray) -> xr.Variable:

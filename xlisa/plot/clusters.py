@@ -16,7 +16,7 @@ from xlisa.errors import XlisaError, check_choice
 from xlisa.legend import COLOURS, colours_of
 from xlisa.panel.outline import cell_edges
 from xlisa.plot.canvas import FAINT, INK, Drawing, Size, drawing, legend_below, new_figure, one_axes, swatch
-from xlisa.plot.paints import ClassPaint, Colors, Scale, ValuePaint
+from xlisa.plot.paints import ClassColouring, Colors, Scale, ValueColouring
 from xlisa.plot.steps import label_steps
 from xlisa.plot.text import plain
 from xlisa.plot.ticks import percent
@@ -80,26 +80,28 @@ def heatmap(
         )
     up = "lisa_class" if is_profile else "sample_row"
     (dim,) = (dim for dim in result[variable].dims if dim not in ("cluster_id", up))
-    paint: ValuePaint | ClassPaint
+    colouring: ValueColouring | ClassColouring
     if is_profile:
         labels = [label for label in _FROM_HIGH_TO_LOW if label in result["lisa_class"].values]
         maps = list(result["profile"].sel(lisa_class=labels).transpose("cluster_id", up, dim).values)
         shades = mpl.colors.ListedColormap(mpl.colormaps["YlGnBu"](np.linspace(0.04, 1, 256)))
-        paint = ValuePaint(maps, Scale(cmap or shades, 0, 1))
+        colouring = ValueColouring(maps, Scale(cmap or shades, 0, 1))
     else:
         names = {
             code: name for code, name in class_names(result.attrs["family"]).items() if code != UNDEFINED
         }
-        paint = ClassPaint(list(result["sample"].transpose("cluster_id", up, dim).values), names, colors)
+        colouring = ClassColouring(
+            list(result["sample"].transpose("cluster_id", up, dim).values), names, colors
+        )
 
     figure = new_figure(figsize, (10, 1.1 + 1.15 * count))
     axes = figure.subplots(count, 2, squeeze=False, width_ratios=(1.2, 1))
     ids = result["cluster_id"].values.tolist()
     own, artists = colours_of({number: f"cluster {number}" for number in ids}), []
-    for row, (number, values, (ax, beside)) in enumerate(zip(ids, paint.maps, axes, strict=True)):
+    for row, (number, values, (ax, beside)) in enumerate(zip(ids, colouring.maps, axes, strict=True)):
         cluster, at = result.isel(cluster_id=row), label_steps(ax.xaxis, result.get_index(dim))
         rows = np.arange(len(values) + 1) - 0.5
-        artists.append(ax.pcolormesh(cell_edges(at), rows, values, rasterized=True, **paint.style))
+        artists.append(ax.pcolormesh(cell_edges(at), rows, values, rasterized=True, **colouring.style))
         ax.invert_yaxis()
         ax.set_yticks(*((range(len(labels)), labels) if is_profile else ([],)))
         ax.tick_params(labelsize="x-small", length=2, labelbottom=row == count - 1)
@@ -118,9 +120,9 @@ def heatmap(
         )
         _patterns(beside, cluster, heading=row == 0)
     axes[-1, 0].set_xlabel(plain(dim))
-    if isinstance(paint, ClassPaint):
-        return Drawing(figure, axes, artists, legend_below(figure, paint.palette.handles()))
-    bar = paint.bar(
+    if isinstance(colouring, ClassColouring):
+        return Drawing(figure, axes, artists, legend_below(figure, colouring.palette.handles()))
+    bar = colouring.bar(
         list(axes[:, 0]), "share of the cluster's places", 4, location="bottom", aspect=40, pad=0.01
     )
     bar.ax.xaxis.set_major_formatter(percent)

@@ -15,8 +15,8 @@ from xlisa.panel.layout import find_layout
 from xlisa.plot.canvas import Drawing, Size, figure_of, grow, legend_below
 from xlisa.plot.facets import Facets, only_one, sheet_of
 from xlisa.plot.fields import field_of, read
-from xlisa.plot.ground import MAX_CELLS, ground_of
-from xlisa.plot.paints import ClassPaint, Colors, Scale, ValuePaint
+from xlisa.plot.ground import MAX_CELLS, geometry_of
+from xlisa.plot.paints import ClassColouring, Colors, Scale, ValueColouring
 from xlisa.plot.steps import pick_steps
 from xlisa.plot.text import plain, quantity, rule_of
 
@@ -61,26 +61,26 @@ def benchmarks(
     positions = [rest | row | step for row in (rows[0], *rows) for step, _ in steps]
     row_titles = ["values", *(f"benchmark:\n{_MEANINGS.get(name, name)}" for name in map(str, named))]
     facets = Facets(layout, positions, [title for _, title in steps], row_titles, len(steps), ())
-    ground = ground_of(layout, len(positions), max_cells)
+    geometry = geometry_of(layout, len(positions), max_cells)
     classes, values = field_of(cube, None), field_of(cube, "observed")
-    maps = read([(values if n < len(steps) else classes, at) for n, at in enumerate(positions)], ground)
+    maps = read([(values if n < len(steps) else classes, at) for n, at in enumerate(positions)], geometry)
     above, below = (
-        ValuePaint(maps[: len(steps)], scale),
-        ClassPaint(maps[len(steps) :], classes.names, colors),
+        ValueColouring(maps[: len(steps)], scale),
+        ClassColouring(maps[len(steps) :], classes.names, colors),
     )
 
-    sheet = sheet_of(facets, ground, None, figsize, beside=0.8)
-    painted = [(one, paint.style) for paint in (above, below) for one in paint.maps]
+    sheet = sheet_of(facets, geometry, None, figsize, beside=0.8)
+    coloured = [(one, colouring.style) for colouring in (above, below) for one in colouring.maps]
     artists: list[Any] = []
-    for ax, (one, style) in zip(sheet.used, painted, strict=True):
-        artists += ground.draw(ax, one, style)
-        ground.frame(ax)
+    for ax, (one, style) in zip(sheet.used, coloured, strict=True):
+        artists += geometry.draw(ax, one, style)
+        geometry.frame(ax)
     label = str(cube.attrs.get("variable", "value")) if cube is data else quantity(data.name, data.attrs)
     if cube.attrs["statistic"] == "differential_moran":
         label = f"change in {label}"
     bar = above.bar(list(sheet.axes[0]), label, sheet.height, aspect=sheet.height / 0.11, pad=0.015)
     figure = figure_of(sheet.used[0])
-    words = [classes.label.partition("\n")[0], rule_of(cube.attrs), ground.note]
+    words = [classes.label.partition("\n")[0], rule_of(cube.attrs), geometry.note]
     legend = legend_below(figure, below.palette.handles(), plain(", ".join(filter(None, words))))
     if figsize is None:
         grow(figure, legend, "down")

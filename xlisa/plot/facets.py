@@ -15,7 +15,7 @@ from xlisa.panel.axes import holds_dates
 from xlisa.panel.labels import labels_of
 from xlisa.panel.layout import Layout, find_layout
 from xlisa.plot.canvas import Size, check_axes, new_figure
-from xlisa.plot.ground import Ground
+from xlisa.plot.ground import MapGeometry
 from xlisa.plot.text import plain, titles_of
 
 MOST_MAPS = 144
@@ -60,7 +60,7 @@ def only_one(array: xr.DataArray, dims: Sequence[Hashable]) -> dict[Hashable, in
 
 @dataclass(frozen=True, eq=False)
 class Facets:
-    """The maps of a figure in reading order, and the words round them."""
+    """The maps of a figure in reading order, and their titles and labels."""
 
     layout: Layout
     positions: list[dict[Hashable, int]]
@@ -148,7 +148,7 @@ class Sheet:
 
 def sheet_of(
     facets: Facets,
-    ground: Ground,
+    geometry: MapGeometry,
     ax: Axes | None,
     figsize: Size | None,
     *,
@@ -156,7 +156,7 @@ def sheet_of(
     tall: float = 2.4,
 ) -> Sheet:
     """Framed and titled axes. A new figure has inches `beside` for a colour bar, and is at least `tall`."""
-    count, shape = len(facets.positions), float(np.clip(ground.shape, 0.15, 2))
+    count, shape = len(facets.positions), float(np.clip(geometry.shape, 0.15, 2))
     columns = facets.columns or _best_columns(count, shape)
     rows = math.ceil(count / columns)
     axes = np.full((rows, columns), None, object)
@@ -175,7 +175,7 @@ def sheet_of(
             max(tall, (width * shape + 0.06) * rows + spare[1]),
         )
         # Narrow maps that were pushed together would leave no room for their titles.
-        figure = new_figure(figsize, default, "compressed" if ground.shape <= shape else "constrained")
+        figure = new_figure(figsize, default, "compressed" if geometry.shape <= shape else "constrained")
         width = min(
             (figure.get_figwidth() - spare[0]) / columns, (figure.get_figheight() - spare[1]) / rows / shape
         )
@@ -183,7 +183,7 @@ def sheet_of(
         for number in range(count):
             axes.flat[number] = figure.add_subplot(grid[number])
     for number, one in enumerate(axes.flat[:count]):
-        ground.frame(one)
+        geometry.frame(one)
         one.tick_params(labelleft=number % columns == 0, labelbottom=number + columns >= count)
         if number < len(facets.titles) and facets.titles[number]:
             one.set_title(plain(facets.titles[number], width), fontsize="medium", pad=4)

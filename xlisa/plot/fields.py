@@ -14,14 +14,14 @@ from xlisa.cube.classes import NO_DATA, flag_names, is_cube
 from xlisa.cube.layers import BIN_LAYERS, bare_layer
 from xlisa.errors import XlisaError, check_choice
 from xlisa.panel.values import decode
-from xlisa.plot.ground import Ground
+from xlisa.plot.ground import MapGeometry
 from xlisa.plot.text import quantity, rule_of
 
 _AXES = ("time_dim", "x_dim", "y_dim", "xlisa_format")
 
 
 @dataclass(frozen=True, eq=False)
-class Field:
+class MapVariable:
     """A variable to draw. `names` is empty for values; `classes` says where a cube's layer is missing."""
 
     array: xr.DataArray
@@ -30,30 +30,30 @@ class Field:
     classes: xr.Variable | None = None
 
 
-def _is_tally(array: xr.DataArray) -> bool:
+def _is_count(array: xr.DataArray) -> bool:
     """xarray keeps a cube's flags on `(cube == 1).sum("time")`, whose numbers are not classes."""
     time = array.attrs.get("time_dim")
     reduced = array.dtype.itemsize == 8 and time is not None and time not in array.coords
     return is_cube(array) and (reduced or array.dtype == np.int64)
 
 
-def _field(array: xr.DataArray, attrs: Mapping[Any, Any], classes: xr.Variable | None = None) -> Field:
+def _field(array: xr.DataArray, attrs: Mapping[Any, Any], classes: xr.Variable | None = None) -> MapVariable:
     array = array.assign_attrs({key: attrs[key] for key in _AXES if key in attrs})
     names = flag_names(array)
     if array.dtype.kind == "b":
-        return Field(array, "" if names else str(array.name or ""), {0: "false", 1: "true"})
-    if _is_tally(array):
-        return Field(array, "value")
+        return MapVariable(array, "" if names else str(array.name or ""), {0: "false", 1: "true"})
+    if _is_count(array):
+        return MapVariable(array, "value")
     if not names:
-        return Field(array, quantity(array.name, array.attrs), classes=classes)
+        return MapVariable(array, quantity(array.name, array.attrs), classes=classes)
     label = quantity(array.name, array.attrs).removeprefix("class of " if is_cube(array) else "")
     rule = "" if array.name == "category" else rule_of(attrs)
     known = is_cube(array) and "benchmark" in attrs and "benchmark" not in array.coords
     lines = (label, f"benchmark: {attrs['benchmark']}" if known else "", rule)
-    return Field(array, "\n".join(filter(None, lines)), names, classes)
+    return MapVariable(array, "\n".join(filter(None, lines)), names, classes)
 
 
-def field_of(data: xr.DataArray | xr.Dataset, variable: str | None) -> Field:
+def field_of(data: xr.DataArray | xr.Dataset, variable: str | None) -> MapVariable:
     if isinstance(data, xr.Dataset):
         held = [str(name) for name in data.data_vars if data[name].ndim]
         if not held:
@@ -80,19 +80,21 @@ def field_of(data: xr.DataArray | xr.Dataset, variable: str | None) -> Field:
     return _field(data[variable], data.attrs, data.variable)
 
 
-def _floats(variable: xr.Variable, source: Field) -> Any:
+def _floats(variable: xr.Variable, source: MapVariable) -> Any:
     if variable.dtype.kind in "MmO":
         return variable.data
-    attrs = {} if variable.dtype.kind == "b" or _is_tally(source.array) else variable.attrs
+    attrs = {} if variable.dtype.kind == "b" or _is_count(source.array) else variable.attrs
     return decode(xr.DataArray(variable.data, dims=variable.dims, attrs=attrs, name=source.array.name)).data
 
 
-def read(wanted: Sequence[tuple[Field, Mapping[Hashable, int]]], ground: Ground) -> list[np.ndarray]:
+def read(
+    wanted: Sequence[tuple[MapVariable, Mapping[Hashable, int]]], geometry: MapGeometry
+) -> list[np.ndarray]:
     """The thinned values of each map, computed together so that lazy maps share their work."""
     parts = []
     for source, position in wanted:
         # Indexing comes first, so that a file that was opened without Dask is not read whole either.
-        index = {**position, **ground.thinning}
+        index = {**position, **geometry.thinning}
         variable = source.array.variable.isel(index)
         classes = (
             None if source.classes is None else source.classes.isel(index).transpose(*variable.dims).data
@@ -102,5 +104,5 @@ def read(wanted: Sequence[tuple[Field, Mapping[Hashable, int]]], ground: Ground)
     for (source, position), (values, classes) in zip(wanted, dask.compute(*parts), strict=True):
         if classes is not None:
             values = np.where((classes == NO_DATA) | np.isnan(classes), np.nan, values)
-        maps.append(ground.arrange(values, tuple(dim for dim in source.array.dims if dim not in position)))
+        maps.append(geometry.arrange(values, tuple(dim for dim in source.array.dims if dim not in position)))
     return maps

@@ -1,4 +1,4 @@
-"""Where a map's cells or places lie, and how to put colours on them."""
+"""The geometry of a map: the positions of its cells or places, and how to draw them."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ from xlisa.plot.canvas import FAINT
 MAX_CELLS, _MOST_CELLS = 4_000_000, 100_000_000
 
 
-class Ground:
+class MapGeometry:
     """What grids and places share: bounds, an aspect and the axes' labels."""
 
     bounds: tuple[float, float, float, float]
@@ -66,7 +66,7 @@ class Ground:
         ticks.round_ticks(ax.yaxis, up, degrees=geographic)
 
 
-class Grid(Ground):
+class GridGeometry(MapGeometry):
     """Cells, of which every n-th is drawn when there are more than `most`."""
 
     def __init__(self, layout: Layout, most: int) -> None:
@@ -118,7 +118,7 @@ class Grid(Ground):
         return [ax.imshow(values, origin="lower", extent=extent, interpolation="none", **style)]
 
 
-class Places(Ground):
+class PlaceGeometry(MapGeometry):
     """Polygons, lines and points."""
 
     def __init__(self, layout: Layout) -> None:
@@ -172,8 +172,8 @@ class Places(Ground):
         return artists
 
 
-def ground_of(layout: Layout, maps: int, max_cells: int) -> Ground:
-    """The ground of so many maps, which share a figure's budget of cells."""
+def geometry_of(layout: Layout, maps: int, max_cells: int) -> MapGeometry:
+    """The geometry of each of `maps` maps, which together draw at most `max_cells` cells."""
     most = check_integer("max_cells", max_cells, low=1)
     if not layout.space_dims:
         raise XlisaError(
@@ -181,10 +181,10 @@ def ground_of(layout: Layout, maps: int, max_cells: int) -> Ground:
             "Draw a statistic through time with .stlisa.plot.series()."
         )
     if not layout.is_grid:
-        return Places(layout)
+        return PlaceGeometry(layout)
     if (cells := min(most, maps * math.prod(layout.shape[1:]))) > _MOST_CELLS:
         raise XlisaError(
             f"max_cells={most} would draw {cells:,} cells, and the limit is {_MOST_CELLS:,}. "
             "Give fewer, cut out a region, or save a GeoTIFF."
         )
-    return Grid(layout, max(most // maps, 1))
+    return GridGeometry(layout, max(most // maps, 1))

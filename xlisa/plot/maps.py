@@ -13,15 +13,15 @@ from xlisa.errors import XlisaError, check_flag
 from xlisa.plot.canvas import LEGEND_LINE, Drawing, Size, figure_of, grow, legend_below, legend_beside
 from xlisa.plot.facets import Facets, facets_of, selection, sheet_of
 from xlisa.plot.fields import field_of, read
-from xlisa.plot.ground import MAX_CELLS, Ground, ground_of
-from xlisa.plot.paints import SIGNED, ClassPaint, Colors, Scale, ValuePaint
+from xlisa.plot.ground import MAX_CELLS, MapGeometry, geometry_of
+from xlisa.plot.paints import SIGNED, ClassColouring, Colors, Scale, ValueColouring
 from xlisa.plot.text import plain
 
 
 def draw_maps(
     facets: Facets,
-    ground: Ground,
-    paint: ClassPaint | ValuePaint,
+    geometry: MapGeometry,
+    colouring: ClassColouring | ValueColouring,
     label: str,
     *,
     title: str | None,
@@ -33,18 +33,18 @@ def draw_maps(
     legend, alone = check_flag("legend", legend), len(facets.positions) == 1
     if title is None:
         title = selection(facets.layout.source, (*facets.layout.space_dims, *facets.spread))
-    label = "\n".join(filter(None, (label, ground.note)))
+    label = "\n".join(filter(None, (label, geometry.note)))
     beside, tall = 0.0, 2.4
-    if legend and isinstance(paint, ValuePaint):
+    if legend and isinstance(colouring, ValueColouring):
         beside = 1.0
-    elif legend and alone and isinstance(paint, ClassPaint):
-        tall = max(tall, 0.9 + LEGEND_LINE * min(len(paint.palette.names), 20))
-    sheet = sheet_of(facets, ground, ax, figsize, beside=beside, tall=tall)
+    elif legend and alone and isinstance(colouring, ClassColouring):
+        tall = max(tall, 0.9 + LEGEND_LINE * min(len(colouring.palette.names), 20))
+    sheet = sheet_of(facets, geometry, ax, figsize, beside=beside, tall=tall)
     first, figure = sheet.used[0], figure_of(sheet.used[0])
     artists: list[Any] = []
-    for one, values in zip(sheet.used, paint.maps, strict=True):
-        artists += ground.draw(one, values, paint.style)
-        ground.frame(one)
+    for one, values in zip(sheet.used, colouring.maps, strict=True):
+        artists += geometry.draw(one, values, colouring.style)
+        geometry.frame(one)
     if title and alone:
         words = ", ".join(words for words in (title, facets.titles[0]) if words)
         first.set_title(plain(words, max(sheet.width, 2)), fontsize="medium")
@@ -52,18 +52,18 @@ def draw_maps(
         figure.suptitle(plain(title, figure.get_figwidth() * 0.8))
     if not legend:
         return Drawing(figure, sheet.axes, artists)
-    if isinstance(paint, ValuePaint):
+    if isinstance(colouring, ValueColouring):
         length = sheet.height * len(sheet.axes)
         shrink = min(1.0, 3.5 / length)
-        bar = paint.bar(
+        bar = colouring.bar(
             sheet.used, label, length * shrink, shrink=shrink, aspect=length * shrink / 0.14, pad=0.02
         )
         return Drawing(figure, sheet.axes, artists, colorbar=bar)
     if alone:
-        key = legend_beside(first, paint.palette.handles(), plain(label, 2.1))
+        key = legend_beside(first, colouring.palette.handles(), plain(label, 2.1))
     else:
         key = legend_below(
-            figure, paint.palette.handles(), plain(label.replace("\n", ", "), figure.get_figwidth())
+            figure, colouring.palette.handles(), plain(label.replace("\n", ", "), figure.get_figwidth())
         )
     if ax is None and figsize is None:
         grow(figure, key, "right" if alone else "down")
@@ -128,11 +128,13 @@ def map(
     if colors is not None and not field.names:
         raise XlisaError(f"{field.array.name!r} holds values, and colors= is for classes. Use cmap=.")
     facets = facets_of(field.array, row, col, col_wrap, x_dim, y_dim)
-    ground = ground_of(facets.layout, len(facets.positions), max_cells)
-    maps = read([(field, position) for position in facets.positions], ground)
-    paint: ClassPaint | ValuePaint
+    geometry = geometry_of(facets.layout, len(facets.positions), max_cells)
+    maps = read([(field, position) for position in facets.positions], geometry)
+    colouring: ClassColouring | ValueColouring
     if field.names:
-        paint = ClassPaint(maps, field.names, colors)
+        colouring = ClassColouring(maps, field.names, colors)
     else:
-        paint = ValuePaint(maps, scale, signed=field.array.name in SIGNED)
-    return draw_maps(facets, ground, paint, field.label, title=title, legend=legend, ax=ax, figsize=figsize)
+        colouring = ValueColouring(maps, scale, signed=field.array.name in SIGNED)
+    return draw_maps(
+        facets, geometry, colouring, field.label, title=title, legend=legend, ax=ax, figsize=figsize
+    )

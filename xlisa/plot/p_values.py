@@ -17,9 +17,9 @@ from xlisa.local.table import null_model_of
 from xlisa.plot.canvas import Drawing, Size
 from xlisa.plot.facets import facets_of
 from xlisa.plot.fields import field_of, read
-from xlisa.plot.ground import MAX_CELLS, ground_of
+from xlisa.plot.ground import MAX_CELLS, geometry_of
 from xlisa.plot.maps import draw_maps
-from xlisa.plot.paints import ClassPaint, Colors
+from xlisa.plot.paints import ClassColouring, Colors
 
 _LEVELS = (0.05, 0.01, 0.001, 0.0001)
 _MOST_LEVELS = 12
@@ -70,8 +70,8 @@ def significance(
     names = {code: name for code, name in classes_of(cube).items() if code <= 0}
     classes, p_values = field_of(cube, None), field_of(cube, "p_value")
     thresholds, facets = _levels(cube, levels), facets_of(cube, row, col, col_wrap)
-    ground = ground_of(facets.layout, len(facets.positions), max_cells)
-    found = read([(field, at) for at in facets.positions for field in (classes, p_values)], ground)
+    geometry = geometry_of(facets.layout, len(facets.positions), max_cells)
+    found = read([(field, at) for at in facets.positions for field in (classes, p_values)], geometry)
     maps = []
     for codes, p in zip(found[::2], found[1::2], strict=True):
         # The levels are rounded as p was, or a float32 0.001 would not be at most 0.001.
@@ -79,5 +79,7 @@ def significance(
         maps.append(np.where(codes > 0, 1 + passed, codes))
     names |= {code: f"p ≤ {np.format_float_positional(level)}" for code, level in enumerate(thresholds, 1)}
     greens = mpl.colormaps["YlGn"](np.linspace(0.45, 1, len(thresholds)))
-    paint = ClassPaint(maps, names, colors, dict(enumerate(map(mpl.colors.to_hex, greens), 1)))
-    return draw_maps(facets, ground, paint, classes.label, title=title, legend=legend, ax=ax, figsize=figsize)
+    colouring = ClassColouring(maps, names, colors, dict(enumerate(map(mpl.colors.to_hex, greens), 1)))
+    return draw_maps(
+        facets, geometry, colouring, classes.label, title=title, legend=legend, ax=ax, figsize=figsize
+    )

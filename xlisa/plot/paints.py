@@ -1,4 +1,4 @@
-"""Turning classes or values into colours, and the key that explains them."""
+"""Colour maps for classes and for values, with their legends and colour bars."""
 
 from __future__ import annotations
 
@@ -40,7 +40,7 @@ _DIVERGING = LinearSegmentedColormap.from_list(
     "xlisa_diverging", ["#053061", "#2166ac", "#7fb3d5", "#e0e0e0", "#ee9677", "#b2182b", "#67001f"]
 )
 SIGNED = ("slope", "shift", "z_score", "trend_z", "tau", "s")
-"""The variables of results whose sign is their meaning."""
+"""The variables of results that get a diverging colour map centred on zero."""
 
 
 class Palette:
@@ -71,8 +71,8 @@ class Palette:
         return [swatch(self.colours[code], name) for code, name in self.names.items() if name not in without]
 
 
-class ClassPaint:
-    """Maps of codes. Each is drawn as its place in the legend."""
+class ClassColouring:
+    """Maps of codes. Each code is replaced by its position in the legend."""
 
     def __init__(
         self, maps: Sequence[np.ndarray], names: Mapping[int, str], colors: Colors, base: Colors = None
@@ -150,7 +150,7 @@ def _ranked(maps: Sequence[np.ndarray]) -> tuple[list[np.ndarray], list[str]]:
     return list(ranks.reshape(len(maps), *maps[0].shape)), labels_of(found)
 
 
-class ValuePaint:
+class ValueColouring:
     """Maps of numbers, all on one scale."""
 
     def __init__(self, maps: Sequence[np.ndarray], scale: Scale, *, signed: bool = False) -> None:

@@ -16,7 +16,7 @@ from xlisa.panel.layout import Layout
 from xlisa.panel.outline import cell_edges
 from xlisa.plot.canvas import INK, Drawing, Size, drawing, legend_beside, one_axes
 from xlisa.plot.facets import only_one
-from xlisa.plot.paints import ClassPaint, Colors
+from xlisa.plot.paints import ClassColouring, Colors
 from xlisa.plot.quadrants import frame_quadrants
 from xlisa.plot.steps import label_steps
 from xlisa.plot.text import plain, titles_of
@@ -76,12 +76,14 @@ def trajectory(
         )
     if path.attrs.get("family") != "moran":
         raise XlisaError("A trajectory shows Moran's quadrants. Make the cube with panel.stlisa.moran().")
-    paint = ClassPaint([path["lisa"].values], flag_names(path["lisa"]), colors)
+    colouring = ClassColouring([path["lisa"].values], flag_names(path["lisa"]), colors)
 
-    ax, (classes,) = one_axes(ax, figsize, (6.8, 5.2)), paint.maps
+    ax, (classes,) = one_axes(ax, figsize, (6.8, 5.2)), colouring.maps
     artists: list[Any] = [*ax.plot(x, y, color="#777777", linewidth=0.8, zorder=2)]
     size = 45 if len(x) <= 60 else 16
-    artists.append(ax.scatter(x, y, size, classes, edgecolors=INK, linewidths=0.5, zorder=3, **paint.style))
+    artists.append(
+        ax.scatter(x, y, size, classes, edgecolors=INK, linewidths=0.5, zorder=3, **colouring.style)
+    )
     ax.margins(0.2, 0.3)
     frame_quadrants(ax, path.attrs)
     titles = titles_of(dim, times, is_time=True)
@@ -101,9 +103,9 @@ def trajectory(
             arrowprops={"arrowstyle": "-", "color": INK, "linewidth": 0.6, "shrinkA": 0},
         )
     ax.set_title(plain(_place(path) if title is None else title, 4.5), fontsize="medium")
-    legend = legend_beside(ax, paint.palette.handles())
+    legend = legend_beside(ax, colouring.palette.handles())
     strip = ax.inset_axes((0, -0.23, 1, 0.05), yticks=[])
     edges = cell_edges(label_steps(strip.xaxis, times))
-    artists.append(strip.pcolormesh(edges, [0, 1], classes[None], **paint.style))
+    artists.append(strip.pcolormesh(edges, [0, 1], classes[None], **colouring.style))
     strip.tick_params(labelsize="small")
     return drawing(ax, artists, legend)

@@ -17,8 +17,8 @@ from xlisa.panel.layout import find_layout
 from xlisa.plot.canvas import FAINT, INK, Drawing, Size, drawing, legend_beside, one_axes
 from xlisa.plot.facets import only_one, selection
 from xlisa.plot.fields import field_of, read
-from xlisa.plot.ground import MAX_CELLS, ground_of
-from xlisa.plot.paints import ClassPaint, Colors
+from xlisa.plot.ground import MAX_CELLS, geometry_of
+from xlisa.plot.paints import ClassColouring, Colors
 from xlisa.plot.steps import pick_steps
 from xlisa.plot.text import plain
 
@@ -55,21 +55,23 @@ def space_time(
             "Give it a whole cube, such as panel.stlisa.moran(), or draw this with .stlisa.plot.map()."
         )
     steps, rest = pick_steps(layout, times, 6), only_one(field.array, layout.extra_dims)
-    ground = ground_of(layout, len(steps), max_cells)
-    paint = ClassPaint(read([(field, rest | step) for step, _ in steps], ground), field.names, colors)
+    geometry = geometry_of(layout, len(steps), max_cells)
+    colouring = ClassColouring(
+        read([(field, rest | step) for step, _ in steps], geometry), field.names, colors
+    )
 
-    west, east, south, north = ground.bounds
-    depth = float(np.clip(0.42 * ground.shape, 0.12, 0.5))
+    west, east, south, north = geometry.bounds
+    depth = float(np.clip(0.42 * geometry.shape, 0.12, 0.5))
     width, height = 1 + _LEAN * depth, len(steps) * (depth + _GAP)
     inches = min(4.2, 7 / height)
     ax = one_axes(ax, figsize, (inches * width + 2.8, max(3, inches * height + 0.5)))
     to_square = Affine2D().translate(-west, -south).scale(1 / (east - west), 1 / (north - south))
     artists, levels = [], np.arange(len(steps)) * (depth + _GAP)
-    for level, values in zip(levels, paint.maps, strict=True):
+    for level, values in zip(levels, colouring.maps, strict=True):
         plane = Affine2D.from_values(1, 0, _LEAN * depth, depth, 0, level)
         outline = Polygon(plane.transform(_SQUARE), fill=False, edgecolor=FAINT, linewidth=0.6, zorder=3)
         ax.add_patch(outline)
-        for artist in ground.draw(ax, values, paint.style):
+        for artist in geometry.draw(ax, values, colouring.style):
             _tilt(artist, to_square + plane + ax.transData, ax)
             artist.set_clip_path(outline)
             artists.append(artist)
@@ -79,5 +81,5 @@ def space_time(
     ax.spines["left"].set_color(INK)
     ax.set_ylabel(plain(layout.time_dim))
     ax.set_title(plain(selection(field.array, (layout.time_dim, *layout.space_dims))), fontsize="medium")
-    label = "\n".join(filter(None, (field.label, ground.note)))
-    return drawing(ax, artists, legend_beside(ax, paint.palette.handles(), plain(label, 2)))
+    label = "\n".join(filter(None, (field.label, geometry.note)))
+    return drawing(ax, artists, legend_beside(ax, colouring.palette.handles(), plain(label, 2)))

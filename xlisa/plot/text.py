@@ -1,4 +1,4 @@
-"""The words on a figure."""
+"""Titles and labels of figures."""
 
 from __future__ import annotations
 

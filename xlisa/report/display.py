@@ -1,4 +1,4 @@
-"""Which steps and places a page can hold, and the picture in which each pixel names its place."""
+"""The steps and places that fit on a page, and an image that gives each pixel's place."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""A categorical map, such as clusters or land use, laid over the places of a cube."""
+"""A categorical map, such as clusters or land use, aligned with the places of a cube."""
 
 from __future__ import annotations
 
@@ -74,7 +74,7 @@ def _blanks(values: xr.DataArray) -> tuple[Any, ...]:
 
 @dataclass(frozen=True, eq=False)
 class Categories:
-    """How to read the blocks of one map. It travels to the workers, so it does not hold the map."""
+    """How to read the blocks of one map. It is sent to the workers, so it does not hold the map."""
 
     name: str
     blanks: tuple[Any, ...]

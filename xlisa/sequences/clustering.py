@@ -16,9 +16,9 @@ from xlisa.kernels.sequences import nearest, pair_costs, unpack
 from xlisa.panel.layout import Array
 from xlisa.sequences.cutting import Request
 from xlisa.sequences.describing import CUT_DIMS, TITLES, describe
-from xlisa.sequences.leaves import held, leaf_map, pick_centres, tally_leaves
+from xlisa.sequences.leaves import count_by_leaf, held, leaf_map, pick_centres
 from xlisa.sequences.reading import Sequences
-from xlisa.sequences.survey import Survey, survey
+from xlisa.sequences.survey import DistinctSequences, distinct_sequences
 from xlisa.sequences.tree import ORDER, STORED, Tree, summed_features
 
 _KEPT_SEQUENCES = {"auto": 40_000, "exact": 100_000, "two-stage": 40_000}
@@ -50,21 +50,21 @@ def _check_size(shape: tuple[int, ...]) -> None:
         )
 
 
-def _grow(codes: Array, found: Survey, *, exact: bool) -> tuple[Tree, Array]:
+def _build_tree(codes: Array, found: DistinctSequences, *, exact: bool) -> tuple[Tree, Array]:
     """The tree, and the map of each place's leaf."""
     sequences = unpack(found.words, len(codes))
     centres = found.words if exact else pick_centres(found)
-    places = leaf_map(codes, found.admission, centres, exact=exact)
+    places = leaf_map(codes, found.place_filter, centres, exact=exact)
     if exact:
         sizes, leaves, classes, patterns = found.counts, np.arange(len(centres), dtype=np.int32), None, None
     else:
-        classes, patterns = tally_leaves(codes, places, len(centres))
+        classes, patterns = count_by_leaf(codes, places, len(centres))
         sizes, leaves = classes[:, 0].sum(axis=1, dtype=np.int64), nearest(found.words, centres)
     linkage = average_linkage(summed_features(sequences, sizes, classes, found.compared), sizes)
     return Tree(linkage, sizes, found.compared, sequences, found.weights, leaves, classes, patterns), places
 
 
-def _distance_shares(found: Survey) -> np.ndarray:
+def _distance_shares(found: DistinctSequences) -> np.ndarray:
     """The share of the pairs of places at each distance; Horvitz and Thompson's estimate for a sample."""
     pairs = pair_costs(found.words, found.weights, int(found.compared.sum()))
     pairs[0] += np.sum(found.weights * (found.counts - 1)) / 2
@@ -112,7 +112,7 @@ def cluster_sequences(
     layout = sequences.layout
     _check_size(layout.shape)
     codes = held(sequences.only("cluster_sequences"))
-    found = survey(codes, len(sequences.labels), max_missing, most)
+    found = distinct_sequences(codes, len(sequences.labels), max_missing, most)
     if method == "exact" and not found.is_whole:
         raise XlisaError(
             f"{example('method', 'exact')} takes up to {most:,} distinct sequences, and this cube has more. "
@@ -127,7 +127,7 @@ def cluster_sequences(
             "them."
         )
     exact = found.is_whole and method != "two-stage"
-    tree, places = _grow(codes, found, exact=exact)
+    tree, places = _build_tree(codes, found, exact=exact)
     leaves = layout.join(
         [places], "places", {"long_name": "leaf of the tree", "_FillValue": np.int32(NO_DATA)}
     )

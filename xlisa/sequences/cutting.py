@@ -134,7 +134,7 @@ def _spreads(means: np.ndarray) -> np.ndarray:
 def _elbow(curve: np.ndarray, places: int) -> int:
     """The number of clusters whose point lies furthest below the curve's chord."""
     span = min(_ELBOW_SPAN, places)
-    # A curve that ends early, for want of splits, is flat from there: its end can be the elbow.
+    # A curve that runs out of splits is flat from there on, so its last point can be the elbow.
     points = np.pad(curve[:span], (0, max(span - len(curve), 0)), mode="edge")
     return int(np.argmax(np.linspace(points[0], points[-1], span) - points)) + 1
 

@@ -37,7 +37,7 @@ TITLES = {
 
 
 def _look_up(leaves: np.ndarray, table: np.ndarray) -> np.ndarray:
-    # A store that is opened with masking holds NaN for no data. The table's last entry answers -1.
+    # A store that is opened with masking holds NaN for no data. The index -1 reads the table's last entry.
     return np.asarray(table[np.nan_to_num(leaves, nan=NO_DATA).astype(np.intp)])
 
 
@@ -81,7 +81,7 @@ def describe(
     """The variables, coordinates and attributes of a result that depend on the cut."""
     found, labels = cut(tree, request), labels_of(family)
     count = len(found.sizes)
-    totals = tree.tally(found.groups, count)
+    totals = tree.counts_of(found.groups, count)
     central, samples = _members(tree, found)
     patterns, support = _top_patterns(totals.patterns)
     each, steps = ("cluster_id",), ("cluster_id", time_dim)

@@ -25,37 +25,37 @@ def _buckets(mixed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return (mixed % _BUCKETS).astype(np.intp), (mixed // _BUCKETS % _BUCKETS).astype(np.intp)
 
 
-class _Census(NamedTuple):
+class _CubeCounts(NamedTuple):
     by_step: np.ndarray  # the places that have a class at each step
     by_length: np.ndarray  # the places that have 0, 1, 2, ... steps with a class
-    sketch: np.ndarray  # a count-min sketch of the sequences, which tells the common ones
+    sketch: np.ndarray  # a count-min sketch of the sequences, to find the common ones
 
 
-def _count(history: np.ndarray, classes: int) -> _Census:
+def _count(history: np.ndarray, classes: int) -> _CubeCounts:
     symbols = to_symbols(history, classes)
     present = symbols != GAP
     lengths = present.sum(axis=0, dtype=np.int32)
     buckets = _buckets(hashes(pack(symbols))[lengths > 0])
     sketch = np.array([np.bincount(bucket, minlength=_BUCKETS) for bucket in buckets], np.int32)
-    return _Census(present.sum(axis=1), np.bincount(lengths, minlength=len(symbols) + 1), sketch)
+    return _CubeCounts(present.sum(axis=1), np.bincount(lengths, minlength=len(symbols) + 1), sketch)
 
 
-def _add(parts: list[_Census]) -> _Census:
-    return _Census(*(np.sum(counts, axis=0) for counts in zip(*parts, strict=True)))
+def _add(parts: list[_CubeCounts]) -> _CubeCounts:
+    return _CubeCounts(*(np.sum(counts, axis=0) for counts in zip(*parts, strict=True)))
 
 
 @dataclass(frozen=True, eq=False)
-class Admission:
+class PlaceFilter:
     """Which places are clustered."""
 
     classes: int
     least_steps: int
 
     def read(self, history: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Whether each place is admitted, and the packed sequences of those that are."""
+        """Whether each place is included, and the packed sequences of those that are."""
         symbols = to_symbols(history, self.classes)
-        admitted = (symbols != GAP).sum(axis=0, dtype=np.int32) >= self.least_steps
-        return admitted, pack(symbols)[admitted]
+        included = (symbols != GAP).sum(axis=0, dtype=np.int32) >= self.least_steps
+        return included, pack(symbols)[included]
 
 
 class _Kept(NamedTuple):
@@ -77,8 +77,8 @@ def _first(kept: _Kept, most: int) -> _Kept:
     return _Kept(kept.words[firsts[low]], counts[low], ranks[low])
 
 
-def _keep(history: np.ndarray, admission: Admission, sketch: np.ndarray, most: int) -> _Kept:
-    words = admission.read(history)[1]
+def _keep(history: np.ndarray, place_filter: PlaceFilter, sketch: np.ndarray, most: int) -> _Kept:
+    words = place_filter.read(history)[1]
     mixed = hashes(words)
     uniform = ((mixed >> 32) + 0.5) / 2**32
     return _first(_Kept(words, np.ones(len(words)), uniform / _commonness(mixed, sketch)), most)
@@ -89,10 +89,10 @@ def _join(parts: list[_Kept], most: int) -> _Kept:
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class DistinctSequences:
     """A cube's distinct sequences in a fixed order: all of them, or a priority sample."""
 
-    admission: Admission
+    place_filter: PlaceFilter
     compared: np.ndarray  # whether any place has a class at each step
     n_places: int
     n_left_out: int
@@ -108,28 +108,30 @@ class Survey:
         return self.counts / self.chances
 
 
-def survey(codes: Array, classes: int, max_missing: float, most: int) -> Survey:
+def distinct_sequences(codes: Array, classes: int, max_missing: float, most: int) -> DistinctSequences:
     """Keep up to `most` distinct sequences of the places that lack at most `max_missing` of the steps."""
-    census = reduce_places(_count, [codes], _add, classes)
-    steps = np.count_nonzero(census.by_step)
+    totals = reduce_places(_count, [codes], _add, classes)
+    steps = np.count_nonzero(totals.by_step)
     if not steps:
         raise XlisaError("Every bin of this cube is no data or undefined. Check the panel and the selection.")
-    admission = Admission(classes, max(int(steps - np.floor(max_missing * steps + 1e-9)), 1))
-    places = int(census.by_length[admission.least_steps :].sum())
+    place_filter = PlaceFilter(classes, max(int(steps - np.floor(max_missing * steps + 1e-9)), 1))
+    places = int(totals.by_length[place_filter.least_steps :].sum())
     if not places:
         raise XlisaError(
             f"{option('max_missing', max_missing)} leaves no place: the fullest has a class at "
-            f"{np.flatnonzero(census.by_length)[-1]} of {steps} steps. Raise it, or drop the emptiest steps."
+            f"{np.flatnonzero(totals.by_length)[-1]} of {steps} steps. Raise it, or drop the emptiest steps."
         )
-    # Every bucket holds its share of the rare sequences. What stands clear of that is a common one.
-    floor = np.median(census.sketch)
-    sketch = np.maximum(census.sketch - floor - 4 * np.sqrt(floor), 1)
+    # Rare sequences add a similar count to every bucket. A count well above that is a common sequence.
+    floor = np.median(totals.sketch)
+    sketch = np.maximum(totals.sketch - floor - 4 * np.sqrt(floor), 1)
     join = partial(_join, most=most)
-    kept = reduce_places(_keep, [codes], join, admission, sketch, most)
+    kept = reduce_places(_keep, [codes], join, place_filter, sketch, most)
     is_whole = len(kept.words) <= most
     threshold = np.inf if is_whole else kept.ranks.max()
     order = np.lexsort(kept.words.T[::-1])
     words, counts, ranks = (array[order[kept.ranks[order] < threshold]] for array in kept)
     chances = np.minimum(threshold * _commonness(hashes(words), sketch), 1)
-    left_out = int(census.by_length[1:].sum()) - places
-    return Survey(admission, census.by_step > 0, places, left_out, words, counts, ranks, chances, is_whole)
+    left_out = int(totals.by_length[1:].sum()) - places
+    return DistinctSequences(
+        place_filter, totals.by_step > 0, places, left_out, words, counts, ranks, chances, is_whole
+    )

@@ -30,19 +30,21 @@ STORED = {
 ORDER = "tree_step"
 
 
-class Tally(NamedTuple):
+class GroupCounts(NamedTuple):
     """Counts for groups of places."""
 
     classes: np.ndarray  # (groups, steps, symbols)
     patterns: np.ndarray  # (groups, primary patterns)
 
     @classmethod
-    def empty(cls, groups: int, steps: int) -> Tally:
+    def empty(cls, groups: int, steps: int) -> GroupCounts:
         patterns = pattern_count(LONGEST_PATTERN)
         return cls(np.zeros((groups, steps, GAP + 1), np.int32), np.zeros((groups, patterns), np.int64))
 
 
-def tally(sequences: np.ndarray, groups: np.ndarray, counts: np.ndarray, out: Tally) -> Tally:
+def add_to_groups(
+    sequences: np.ndarray, groups: np.ndarray, counts: np.ndarray, out: GroupCounts
+) -> GroupCounts:
     """Add (sequences, steps) symbols, each `counts` times, to their groups."""
     add_classes(sequences, groups, counts, out.classes)
     add_patterns(sequences, groups, counts, LONGEST_PATTERN, True, out.patterns)
@@ -77,11 +79,11 @@ class Tree:
     def features(self) -> np.ndarray:
         return summed_features(self.sequences, self.sizes, self.classes, self.compared)
 
-    def tally(self, groups: np.ndarray, count: int) -> Tally:
+    def counts_of(self, groups: np.ndarray, count: int) -> GroupCounts:
         """The counts of `count` clusters, given each leaf's cluster."""
-        total = Tally.empty(count, len(self.compared))
+        total = GroupCounts.empty(count, len(self.compared))
         if self.classes is None or self.patterns is None:
-            return tally(self.sequences, groups, self.sizes, total)
+            return add_to_groups(self.sequences, groups, self.sizes, total)
         np.add.at(total.classes, groups, self.classes)
         np.add.at(total.patterns, groups, self.patterns)
         return total

@@ -1,4 +1,4 @@
-"""The space-time cube behind the methods that sum up each place's classes."""
+"""The space-time cube that emerging hot spots and local outliers summarise."""
 
 from __future__ import annotations
 

@@ -63,7 +63,7 @@ class Metric(ABC):
         return self.within(row, np.partition(distance, k - 1)[k - 1] * (1 + self.slack))
 
     def check_size(self, radius: float) -> None:
-        """Refuse too large a radius from a few rows, before all are worked out."""
+        """Refuse too large a radius from a few rows, before the other rows are computed."""
         rows = np.linspace(0, self.rows - 1, min(self.rows, 65) if self.by_row else 1).astype(int)
         sizes = [math.prod(map(len, self._box(row, radius))) for row in rows]
         check_stencil_size(max(sizes), self.what)

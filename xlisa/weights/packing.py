@@ -1,4 +1,4 @@
-"""A graph's arrays as compressed text, and back, trusting nothing in the text."""
+"""A graph's arrays as compressed text, and back. The text is checked as untrusted input."""
 
 from __future__ import annotations
 

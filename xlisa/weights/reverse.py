@@ -1,4 +1,4 @@
-"""Links seen from their far end, which the variances of global statistics need."""
+"""Transposed links, which the variances of global statistics need."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The spacing of a grid's axis, seen through the rounding of its coordinates."""
+"""The spacing of a grid's axis, allowing for the rounding of its coordinates."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ class Axis(NamedTuple):
     positions: np.ndarray  # freed of rounding, where the axis is even
     step: float  # the mean; 0 for a single cell
     even: bool
-    slack: float  # the relative doubt in a distance along the axis
+    slack: float  # the relative uncertainty of a distance along the axis
 
 
 def _rounding(values: np.ndarray, step: float) -> float:

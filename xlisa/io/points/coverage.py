@@ -7,7 +7,7 @@ import threading
 import numpy as np
 
 _LEAST_SHARE = 0.05
-_BY_CHANCE = 8  # Events at random leave a lull of this many mean gaps once in 3,000 times.
+_BY_CHANCE = 8  # Events at random leave a pause of this many mean gaps once in 3,000 times.
 
 
 class Coverage:
@@ -28,17 +28,17 @@ class Coverage:
     def missing_shares(self) -> dict[int, float]:
         """The share that is missing from the first step and from the last, where either is part-filled.
 
-        The lull at the record's end is set against the same end of the other steps. So dates without a
+        The pause at the record's end is set against the same end of the other steps. So dates without a
         clock, monthly stamps and idle weekends do not count as missing.
         """
         lengths, shares = np.diff(self.edges), {}
         ends = ((0, self._first - self.edges[:-1]), (len(lengths) - 1, self.edges[1:] - self._last))
-        for step, lull in ends:
+        for step, pause in ends:
             others = (self.count > 0) & (np.arange(len(lengths)) != step)
             if others.any():
-                # With one stamp a month, the lull after it is as long as the month.
-                usual = max(np.median(lull[others]), np.median((lull / lengths)[others]) * lengths[step])
-                share = (lull[step] - usual) / lengths[step]
+                # With one stamp a month, the pause after it is as long as the month.
+                usual = max(np.median(pause[others]), np.median((pause / lengths)[others]) * lengths[step])
+                share = (pause[step] - usual) / lengths[step]
                 if share >= _LEAST_SHARE and share * np.median(self.count[others]) > _BY_CHANCE:
                     shares[step] = float(share)
         return shares

@@ -35,7 +35,7 @@ def parse_cell_size(given: object) -> Radius:
     )
 
 
-def _census(events: Events) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _binned_positions(events: Events) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Longitudes, latitudes and counts that sum up where the events are, whatever their order."""
     (west, east), (south, north) = events.extent(0), events.extent(1)
     size, counts = 256, np.zeros(257**2, np.int64)
@@ -60,7 +60,7 @@ def _ground_crs(events: Events) -> pyproj.CRS:
             f"{example('crs', 'EPSG:4326')} for longitude and latitude, or give a plain number in the "
             "coordinates' units."
         )
-    lon, lat, counts = _census(events)
+    lon, lat, counts = _binned_positions(events)
     if events.crs.is_projected:
         factors = pyproj.Proj(events.crs).get_factors(lon, lat)
         scales = np.array([factors.tissot_semimajor, factors.tissot_semiminor])

@@ -1,4 +1,4 @@
-"""Calendar steps: reading their length, and laying their edges over a span of time."""
+"""Calendar steps: reading their length, and finding their edges in a span of time."""
 
 from __future__ import annotations
 

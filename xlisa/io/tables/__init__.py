@@ -1,1 +1,1 @@
-"""Reading tables as people save them."""
+"""Reading tables, in their many formats and spellings."""

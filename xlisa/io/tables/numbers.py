@@ -68,7 +68,7 @@ def is_number(cell: str) -> bool:
 
 @dataclass
 class NumberReader:
-    """Reads a table's numbers, holding all of them to one decimal mark."""
+    """Reads a table's numbers, which must all use one decimal mark."""
 
     decimal: str | None = None
     everything: Callable[[], Iterable[pd.Series]] | None = None

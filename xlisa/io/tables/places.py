@@ -1,4 +1,4 @@
-"""The shapes of places: finding them, matching them to labels, and carrying them on a panel."""
+"""The shapes of places: finding them, matching them to labels, and storing them on a panel."""
 
 from __future__ import annotations
 

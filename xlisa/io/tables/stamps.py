@@ -36,7 +36,7 @@ def _day_first(text: Iterable[str]) -> bool | None:
 
 @dataclass
 class StampReader:
-    """Reads a column piece by piece, holding all the pieces to one order of day and month."""
+    """Reads a column piece by piece. All the pieces must put the day and the month in the same order."""
 
     what: str
     time_format: str | None = None

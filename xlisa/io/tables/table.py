@@ -1,4 +1,4 @@
-"""One view of every kind of table: DataFrames, delimited text, Parquet and vector files."""
+"""One interface to every kind of table: DataFrames, delimited text, Parquet and vector files."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ TIME_NAMES = ("time", "date", "datetime", "timestamp", "year", "month", "period"
 
 @dataclass(frozen=True)
 class Spelling:
-    """What a file may leave in doubt, as the caller has settled it."""
+    """The caller's options for what a file may leave ambiguous."""
 
     encoding: str | None = None
     decimal: str | None = None
@@ -81,7 +81,7 @@ class Table:
         return pd.concat(self.pieces(list(dict.fromkeys(columns)), {}), ignore_index=True)
 
     def numbers(self, columns: Sequence[str]) -> NumberReader:
-        """A reader that holds these columns to one decimal mark."""
+        """A reader that requires one decimal mark in all these columns."""
 
         def everything() -> Iterator[pd.Series]:
             return (piece[name] for piece in self.pieces(columns, {}) for name in columns)
