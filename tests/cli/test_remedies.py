@@ -10,7 +10,7 @@ import xlisa
 from xlisa.cli.main import app
 from xlisa.cli.remedies import on_command_line
 from xlisa.errors import MissingExtraError, example, function_name, mention, option, switch, warn
-from xlisa.io.store.location import OutputExistsError, StorageError
+from xlisa.io.location import OutputExistsError, StorageError
 
 FLAGS = ("--radius", "--time-dim", "--overwrite", "--benchmark", "--layer", "--vector-layer", "--wrap")
 

@@ -234,7 +234,7 @@ def test_a_refusal_names_the_url_without_its_secrets(signed, name):
 def test_a_busy_server_is_asked_again_and_never_taken_for_no_data(
     tmp_path, signed, traffic, name, monkeypatch
 ):
-    monkeypatch.setattr("xlisa.io.store.http._WAITS", (0, 0))
+    monkeypatch.setattr("xlisa.io.http._WAITS", (0, 0))
     panel, asked = noise(2, 40, 50), Counter()
     STORES[name](panel, tmp_path / name)
     traffic.busy = lambda method, path: asked.update([path]) or asked[path] in (1, 3)

@@ -153,8 +153,8 @@ class Output:
             if self.overwrite or self.resume or self.layers:
                 raise XlisaError("--overwrite, --resume and --layers need a place to write. Give --output.")
             return
+        from xlisa.io.location import Location
         from xlisa.io.save import check_target
-        from xlisa.io.store.location import Location
 
         target = Location.of(self.output, files.storage(self.output))
         if any(Location.of(path).url == target.url for path in files.read):
@@ -165,7 +165,7 @@ class Output:
         """The seed of the run that is to be resumed, which may have been drawn rather than given."""
         if not (self.resume and self.output):
             return {}
-        from xlisa.io.store.location import Location
+        from xlisa.io.location import Location
         from xlisa.io.store.zarr_format import unfinished_options
 
         options = unfinished_options(Location.of(self.output, files.storage(self.output)))

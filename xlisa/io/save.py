@@ -10,10 +10,10 @@ import xarray as xr
 
 from xlisa.cube.notices import step_layers
 from xlisa.errors import XlisaError, check_flag, switch
+from xlisa.io.location import Location, reported
 from xlisa.io.store import files, geotiff, tables, zarr_format
 from xlisa.io.store.claims import claimed
 from xlisa.io.store.encoding import kind_of, to_stored
-from xlisa.io.store.location import Location, reported
 from xlisa.io.store.origins import refuse_own_input
 from xlisa.local.notices import give_cube_notices
 

@@ -13,7 +13,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from xlisa.errors import XlisaError
-from xlisa.io.store.location import Location, StorageError, reported
+from xlisa.io.location import Location, StorageError, reported
 
 _SUFFIXES = {
     "geotiff": (".tif", ".tiff", ".gtiff"),

@@ -16,9 +16,9 @@ from xlisa.local.summary import summary
 from xlisa.panel.layout import find_layout
 from xlisa.panel.outline import cell_edges
 from xlisa.plot.canvas import Drawing, Size, figure_of, legend_beside, new_figure, one_axes
+from xlisa.plot.colormaps import Colors, Palette
 from xlisa.plot.facets import along, only_one, selection
 from xlisa.plot.fields import field_of
-from xlisa.plot.paints import Colors, Palette
 from xlisa.plot.steps import time_axis
 from xlisa.plot.text import plain
 from xlisa.plot.ticks import percent

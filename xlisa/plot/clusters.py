@@ -16,7 +16,7 @@ from xlisa.errors import XlisaError, check_choice
 from xlisa.legend import COLOURS, colours_of
 from xlisa.panel.outline import cell_edges
 from xlisa.plot.canvas import FAINT, INK, Drawing, Size, drawing, legend_below, new_figure, one_axes, swatch
-from xlisa.plot.paints import ClassColouring, Colors, Scale, ValueColouring
+from xlisa.plot.colormaps import ClassColouring, Colors, Scale, ValueColouring
 from xlisa.plot.steps import label_steps
 from xlisa.plot.text import plain
 from xlisa.plot.ticks import percent

@@ -13,10 +13,10 @@ from xlisa.errors import XlisaError
 from xlisa.local.anchor import compare_benchmarks
 from xlisa.panel.layout import find_layout
 from xlisa.plot.canvas import Drawing, Size, figure_of, grow, legend_below
+from xlisa.plot.colormaps import ClassColouring, Colors, Scale, ValueColouring
 from xlisa.plot.facets import Facets, only_one, sheet_of
 from xlisa.plot.fields import field_of, read
-from xlisa.plot.ground import MAX_CELLS, geometry_of
-from xlisa.plot.paints import ClassColouring, Colors, Scale, ValueColouring
+from xlisa.plot.map_geometry import MAX_CELLS, geometry_of
 from xlisa.plot.steps import pick_steps
 from xlisa.plot.text import plain, quantity, rule_of
 

@@ -15,7 +15,7 @@ from xlisa.panel.axes import holds_dates
 from xlisa.panel.labels import labels_of
 from xlisa.panel.layout import Layout, find_layout
 from xlisa.plot.canvas import Size, check_axes, new_figure
-from xlisa.plot.ground import MapGeometry
+from xlisa.plot.map_geometry import MapGeometry
 from xlisa.plot.text import plain, titles_of
 
 MOST_MAPS = 144

@@ -14,7 +14,7 @@ from xlisa.cube.classes import NO_DATA, flag_names, is_cube
 from xlisa.cube.layers import BIN_LAYERS, bare_layer
 from xlisa.errors import XlisaError, check_choice
 from xlisa.panel.values import decode
-from xlisa.plot.ground import MapGeometry
+from xlisa.plot.map_geometry import MapGeometry
 from xlisa.plot.text import quantity, rule_of
 
 _AXES = ("time_dim", "x_dim", "y_dim", "xlisa_format")

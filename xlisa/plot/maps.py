@@ -11,10 +11,10 @@ from matplotlib.colors import Colormap, Normalize
 
 from xlisa.errors import XlisaError, check_flag
 from xlisa.plot.canvas import LEGEND_LINE, Drawing, Size, figure_of, grow, legend_below, legend_beside
+from xlisa.plot.colormaps import SIGNED, ClassColouring, Colors, Scale, ValueColouring
 from xlisa.plot.facets import Facets, facets_of, selection, sheet_of
 from xlisa.plot.fields import field_of, read
-from xlisa.plot.ground import MAX_CELLS, MapGeometry, geometry_of
-from xlisa.plot.paints import SIGNED, ClassColouring, Colors, Scale, ValueColouring
+from xlisa.plot.map_geometry import MAX_CELLS, MapGeometry, geometry_of
 from xlisa.plot.text import plain
 
 

@@ -15,11 +15,11 @@ from xlisa.errors import XlisaError, check_probability
 from xlisa.local.engine.options import recorded
 from xlisa.local.table import null_model_of
 from xlisa.plot.canvas import Drawing, Size
+from xlisa.plot.colormaps import ClassColouring, Colors
 from xlisa.plot.facets import facets_of
 from xlisa.plot.fields import field_of, read
-from xlisa.plot.ground import MAX_CELLS, geometry_of
+from xlisa.plot.map_geometry import MAX_CELLS, geometry_of
 from xlisa.plot.maps import draw_maps
-from xlisa.plot.paints import ClassColouring, Colors
 
 _LEVELS = (0.05, 0.01, 0.001, 0.0001)
 _MOST_LEVELS = 12

@@ -15,8 +15,8 @@ from xlisa.panel.labels import labels_of
 from xlisa.panel.layout import Layout
 from xlisa.panel.outline import cell_edges
 from xlisa.plot.canvas import INK, Drawing, Size, drawing, legend_beside, one_axes
+from xlisa.plot.colormaps import ClassColouring, Colors
 from xlisa.plot.facets import only_one
-from xlisa.plot.paints import ClassColouring, Colors
 from xlisa.plot.quadrants import frame_quadrants
 from xlisa.plot.steps import label_steps
 from xlisa.plot.text import plain, titles_of

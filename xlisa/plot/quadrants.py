@@ -20,8 +20,8 @@ from xlisa.cube.layers import layer
 from xlisa.errors import XlisaError, check_flag
 from xlisa.panel.layout import find_layout
 from xlisa.plot.canvas import FAINT, INK, Drawing, Size, drawing, legend_beside, one_axes
+from xlisa.plot.colormaps import Colors, Palette
 from xlisa.plot.facets import only_one, selection
-from xlisa.plot.paints import Colors, Palette
 from xlisa.plot.text import plain, rule_of
 from xlisa.plot.ticks import number
 

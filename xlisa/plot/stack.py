@@ -15,10 +15,10 @@ from matplotlib.transforms import Affine2D, Transform
 from xlisa.errors import XlisaError
 from xlisa.panel.layout import find_layout
 from xlisa.plot.canvas import FAINT, INK, Drawing, Size, drawing, legend_beside, one_axes
+from xlisa.plot.colormaps import ClassColouring, Colors
 from xlisa.plot.facets import only_one, selection
 from xlisa.plot.fields import field_of, read
-from xlisa.plot.ground import MAX_CELLS, geometry_of
-from xlisa.plot.paints import ClassColouring, Colors
+from xlisa.plot.map_geometry import MAX_CELLS, geometry_of
 from xlisa.plot.steps import pick_steps
 from xlisa.plot.text import plain
 

@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from xlisa.errors import XlisaError, check_integer
 from xlisa.plot.canvas import FAINT, INK, Drawing, Size, drawing, legend_beside, one_axes
 from xlisa.plot.clusters import clustering
-from xlisa.plot.paints import Colors, Palette
+from xlisa.plot.colormaps import Colors, Palette
 
 _MIXED = 0
 

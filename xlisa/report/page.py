@@ -19,7 +19,7 @@ import xarray as xr
 from xlisa.benchmark import Benchmark
 from xlisa.errors import XlisaError, XlisaWarning, check_flag, switch, unmarked, warn
 from xlisa.inference.corrections import SignificanceRule
-from xlisa.io.store.location import Location, OutputExistsError, reported
+from xlisa.io.location import Location, OutputExistsError, reported
 from xlisa.local.engine.options import Options
 from xlisa.panel.dims import Dims
 from xlisa.report.content import content_of

@@ -16,9 +16,9 @@ from xlisa.kernels.sequences import nearest, pair_costs, unpack
 from xlisa.panel.layout import Array
 from xlisa.sequences.cutting import Request
 from xlisa.sequences.describing import CUT_DIMS, TITLES, describe
+from xlisa.sequences.distinct import DistinctSequences, distinct_sequences
 from xlisa.sequences.leaves import count_by_leaf, held, leaf_map, pick_centres
 from xlisa.sequences.reading import Sequences
-from xlisa.sequences.survey import DistinctSequences, distinct_sequences
 from xlisa.sequences.tree import ORDER, STORED, Tree, summed_features
 
 _KEPT_SEQUENCES = {"auto": 40_000, "exact": 100_000, "two-stage": 40_000}

@@ -12,8 +12,8 @@ from xlisa.execution.places import map_places, reduce_places
 from xlisa.execution.runner import is_lazy
 from xlisa.kernels.sequences import distinct, nearest, pack, spread_centres, unpack
 from xlisa.panel.layout import Array
+from xlisa.sequences.distinct import DistinctSequences, PlaceFilter
 from xlisa.sequences.reading import to_symbols
-from xlisa.sequences.survey import DistinctSequences, PlaceFilter
 from xlisa.sequences.tree import GroupCounts, add_to_groups
 
 _MOST_GROUPS, _FEWEST_GROUPS = 4096, 1024

@@ -96,7 +96,9 @@ def choose_variable(
         if not path and len(fitting) == 1:
             break
     if variable is not None and not fitting:
-        raise XlisaError(f"{option('variable', variable)} is not among the numbers in {source}: {list(numbers)}.")
+        raise XlisaError(
+            f"{option('variable', variable)} is not among the numbers in {source}: {list(numbers)}."
+        )
     names = fitting or list(numbers)
     if len(names) != 1:
         remedy = (

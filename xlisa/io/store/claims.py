@@ -19,7 +19,7 @@ from pathlib import Path
 
 import psutil
 
-from xlisa.io.store.location import Location, OutputExistsError, StorageError
+from xlisa.io.location import Location, OutputExistsError, StorageError
 
 _HEARTBEAT, _MISSED_BEATS = 5.0, 6
 

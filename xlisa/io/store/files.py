@@ -14,12 +14,12 @@ import xarray as xr
 
 from xlisa.cube.layers import BIN_LAYERS
 from xlisa.errors import require, switch
+from xlisa.io.location import Location, OutputExistsError, put_in_place
 from xlisa.io.sources import Source
 from xlisa.io.store import geotiff, tables, zarr_format
 from xlisa.io.store.claims import Claim
 from xlisa.io.store.decoding import in_chunks
 from xlisa.io.store.encoding import kind_of
-from xlisa.io.store.location import Location, OutputExistsError, put_in_place
 from xlisa.io.store.netcdf import LockedError, open_netcdf, write_netcdf
 
 FITS_IN_MEMORY = 2**28

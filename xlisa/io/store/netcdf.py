@@ -14,10 +14,10 @@ from urllib.parse import unquote
 import xarray as xr
 
 from xlisa.errors import require
+from xlisa.io.location import StorageError
 from xlisa.io.sources import Source
 from xlisa.io.store.classic_netcdf import needed_size
 from xlisa.io.store.encoding import shapes_in_attribute
-from xlisa.io.store.location import StorageError
 from xlisa.io.store.ranges import RangeReader
 
 

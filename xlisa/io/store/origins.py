@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import xarray as xr
 
-from xlisa.io.store.location import Location, OutputExistsError
+from xlisa.io.location import Location, OutputExistsError
 
 _READ_FROM: dict[str, set[str]] = {}
 """For each file's URL, the names of the Dask arrays."""

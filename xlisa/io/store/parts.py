@@ -15,8 +15,8 @@ import zarr
 
 from xlisa.execution.runner import barrier, is_lazy
 from xlisa.execution.threads import in_threads
+from xlisa.io.location import Location
 from xlisa.io.store.claims import Claim
-from xlisa.io.store.location import Location
 from xlisa.io.store.zarr_access import zarr_store
 
 _CHUNK_BINS = 2**22

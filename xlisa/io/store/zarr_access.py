@@ -13,7 +13,7 @@ from fsspec.implementations.asyn_wrapper import AsyncFileSystemWrapper
 from zarr.abc.store import RangeByteRequest
 
 from xlisa.errors import XlisaError
-from xlisa.io.store.location import Location
+from xlisa.io.location import Location
 
 # A store names its own decoders, and among numcodecs' is `pickle`. These only make numbers and text.
 _PLAIN_CODECS = {

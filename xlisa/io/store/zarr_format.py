@@ -20,10 +20,10 @@ import zarr
 from zarr.codecs import BloscCodec
 
 from xlisa.errors import XlisaError, switch
+from xlisa.io.location import Location, OutputExistsError, StorageError
 from xlisa.io.store.claims import Claim
 from xlisa.io.store.decoding import decoded
 from xlisa.io.store.encoding import jsonable, kind_of
-from xlisa.io.store.location import Location, OutputExistsError, StorageError
 from xlisa.io.store.parts import Writer, plan, write_parts
 from xlisa.io.store.zarr_access import open_zarr, zarr_store
 

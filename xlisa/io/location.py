@@ -180,7 +180,7 @@ class Location:
 
 def _file_system(url: str, options: dict[str, Any]) -> tuple[Any, str]:
     if url.startswith(("http://", "https://")):
-        from xlisa.io.store.http import HttpFiles
+        from xlisa.io.http import HttpFiles
 
         path, _, query = url.partition("#")[0].partition("?")
         return HttpFiles(query=query, **options), path
