@@ -5,8 +5,16 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.harness import best_time
+from benchmarks.harness import best_time, in_turns
 from benchmarks.local import noise, ratio, timed
+
+
+def ar1():
+    panel = noise(40, 300, 300, dtype="f8")
+    ours, plain = in_turns(*(partial(timed, "mann_kendall", panel, method=m) for m in ("ar1", "original")))
+    return ratio(
+        'mann_kendall, `"ar1"` with slope, 40 x 300 x 300', ours, plain, 'the time of `"original"`', at_most=2
+    )
 
 
 def run():
@@ -21,6 +29,7 @@ def run():
         yield ratio(work, ours, loop, "faster than pymannkendall", at_least=300)
         theirs = best_time(partial(mann_kendall_multidim, panel.values, axis=0), 3) / panel.size
         yield ratio(work, ours, theirs, "faster than skyborn", at_least=4)
+        yield ar1()
 
         panel = noise(20, 1000, 1000)
         theirs = best_time(partial(emerging_hotspots, panel, np.ones((3, 3))), 3) / panel.size

@@ -41,6 +41,14 @@ def tif(path, values, names=(), west=0.0, crs=32633, **profile):
     return path
 
 
+def red_noise(rng, rho, *shape):
+    """AR(1) series of unit variance along the first axis."""
+    values = rng.normal(size=shape)
+    for step in range(1, len(values)):
+        values[step] = rho * values[step - 1] + np.sqrt(1 - rho**2) * values[step]
+    return values
+
+
 def no_compute():
     """A context in which computing a Dask array fails the test."""
 

@@ -11,9 +11,18 @@ from xlisa.cli.files import Input, Output
 from xlisa.cli.groups import given
 from xlisa.cli.terminal import show_classes
 
-_Method = Annotated[str, Option(help="original, seasonal, hamed_rao or yue_wang.")]
-_Period = Annotated[int | None, Option(help="Of the seasonal method: the steps in a cycle.")]
+_Method = Annotated[
+    str, Option(help="original, seasonal, ar1 (for serial correlation), hamed_rao or yue_wang.")
+]
+_Period = Annotated[str | None, Option(help='Of seasonal and ar1: "1 year", or the steps in a cycle.')]
 _MaxLag = Annotated[int | None, Option(help="Of hamed_rao and yue_wang: the longest lag.")]
+
+
+def _cycle(period: str | None) -> int | str | None:
+    try:
+        return None if period is None else int(period)
+    except ValueError:
+        return period
 
 
 def trend(
@@ -29,10 +38,12 @@ def trend(
     correction: Annotated[str, Option(help="none, bonferroni, sidak or fdr, over the map.")] = "none",
 ) -> None:
     """Test each place of a panel or a saved cube for a trend (Mann-Kendall)."""
-    options = given(layer=layer, method=method, period=period, max_lag=max_lag, slope=slope, alpha=alpha)
+    options = given(layer=layer, method=method, period=_cycle(period), max_lag=max_lag, slope=slope)
     output.check(source)
     with cluster.running():
-        result = xlisa.mann_kendall(source.panel_or_cube(), **options, correction=correction, **source.dims())
+        result = xlisa.mann_kendall(
+            source.panel_or_cube(), **options, alpha=alpha, correction=correction, **source.dims()
+        )
         result = output.deliver(result, source, "trend")
         codes = result["trend"].compute()
     show_classes(codes, result, f"Mann-Kendall ({method}) {codes.attrs['long_name']}")
@@ -53,7 +64,9 @@ def emerging(
     from xlisa.local.notices import computed_with_notices
 
     options = neighbours.options(scheme="full", direction="past") | inference.options(source)
-    options |= given(trend_alpha=trend_alpha, trend_method=trend_method, period=period, max_lag=max_lag)
+    options |= given(
+        trend_alpha=trend_alpha, trend_method=trend_method, period=_cycle(period), max_lag=max_lag
+    )
     if inference.permutations:
         options = output.stored_seed(source) | options
     output.check(source)

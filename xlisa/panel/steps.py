@@ -7,7 +7,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from xlisa.errors import check_integer, option, warn
+from xlisa.errors import XlisaError, check_integer, option, warn
 from xlisa.panel.clock import clock_of, dates_of
 from xlisa.panel.labels import labels_of
 from xlisa.panel.layout import Layout
@@ -61,8 +61,37 @@ def warn_of_absent_steps(layout: Layout, method: str) -> None:
         )
 
 
+def _seasons_of_year(layout: Layout, period: str) -> Seasons:
+    given, dates = option("period", period), dates_of(layout)
+    if period not in ("1 year", "year"):
+        raise XlisaError(f"{given} is not known. Give '1 year', or the number of steps in a cycle.")
+    if dates is None:
+        raise XlisaError(
+            f"{given} reads the seasons from dates, and the steps of {layout.time_dim!r} have none. Give "
+            f"them dates, or give the number of steps in a year, such as {option('period', 12)}."
+        )
+    seasons = calendar_seasons(dates)
+    if seasons is None:
+        raise XlisaError(
+            f"The steps are unevenly spaced, so their seasons cannot be told for {given}. Resample to even "
+            "steps first, such as months."
+        )
+    if seasons.count == 1:
+        raise XlisaError(f"The steps are a year or more apart, so they have no seasons. Leave out {given}.")
+    # 29 February shares a season with the 28th, which is no second year.
+    if len(np.unique(seasons.position)) == len(np.unique(seasons.season)):
+        first, last = labels_of(layout.times[[0, -1]])
+        raise XlisaError(
+            f"{given} compares each season between years, and none comes twice from {first} to {last}. Give "
+            "a longer record."
+        )
+    return seasons
+
+
 def seasons_of_period(layout: Layout, period: object) -> Seasons:
-    """The seasons of a cycle of `period` steps. On an axis of part-cycles, it can count that part."""
+    """The seasons of "1 year", or of `period` steps. On an axis of part-cycles, those can count that part."""
+    if isinstance(period, str):
+        return _seasons_of_year(layout, period)
     position, yearly = step_positions(layout), calendar_seasons(dates_of(layout))
     period = check_integer("period", period, low=1, high=int(position[-1]))
     if yearly is not None and yearly.count > 1:

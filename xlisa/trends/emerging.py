@@ -108,7 +108,7 @@ def emerging_hotspots(
     seed: int | None = None,
     trend_alpha: float = 0.10,
     trend_method: str = "original",
-    period: int | None = None,
+    period: int | str | None = None,
     max_lag: int | None = None,
     time_dim: Hashable | None = None,
     x_dim: Hashable | None = None,
@@ -124,13 +124,43 @@ def emerging_hotspots(
     Where 90% or more of a place's tested steps are hot, it is historical if the last is not hot, else
     intensifying, diminishing or persistent by the trend in z. Below 90% the last must be hot: it is
     oscillating if it was ever cold, else new or consecutive if the closing run is all of its hot steps,
-    else sporadic. Cold spots mirror this. The trend is `mann_kendall` with `trend_method`, `period` and
-    `max_lag`, at `trend_alpha`.
+    else sporadic. Cold spots mirror this.
+
+    Parameters
+    ----------
+    data : DataArray
+        A panel, or a Gi* cube.
+    weights, benchmark, permutations, alternative, alpha, correction, correction_scope, null, seed : optional
+        As in `getis_ord`, with the defaults above.
+    trend_alpha : float
+        The level of the test for a trend in z.
+    trend_method : {"original", "seasonal", "ar1", "hamed_rao", "yue_wang"}
+        The `method` of `mann_kendall`. Neighbours in time make z serially correlated, so ArcGIS's
+        "original" finds too many trends. "ar1" allows for that.
+    period, max_lag : optional
+        As in `mann_kendall`.
+    time_dim, x_dim, y_dim : hashable, optional
+        The dimensions, where they cannot be told from their names or attributes.
 
     Returns
     -------
-    A Dataset: `pattern` (0 none, 1 to 8 hot, -1 to -8 cold, -128 no data: fewer than four tested steps),
-    `hot_share`, `cold_share`, `trend_z`, `trend_p`, `n_valid`, and the cube as `lisa`.
+    Dataset
+        `pattern` (0 none, 1 to 8 hot, -1 to -8 cold, -128 no data: fewer than four tested steps),
+        `hot_share`, `cold_share`, `trend_z`, `trend_p`, `n_valid`, and the cube as `lisa`.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr, xlisa
+    >>> values = np.random.default_rng(0).normal(size=(20, 30, 30))
+    >>> values[:, :5, :5] += np.linspace(2, 6, 20)[:, None, None]
+    >>> found = xlisa.emerging_hotspots(xr.DataArray(values, dims=("time", "y", "x")), trend_method="ar1")
+    >>> int(found.pattern[2, 2])  # an intensifying hot spot
+    3
+
+    References
+    ----------
+    Ord and Getis (1995), Geographical Analysis 27, 286-306. Esri, "How Emerging Hot Spot Analysis works",
+    ArcGIS Pro documentation.
     """
     dims = Dims(time_dim, x_dim, y_dim)
     asked = CubeOptions(
