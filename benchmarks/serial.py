@@ -11,7 +11,7 @@ import xlisa
 from benchmarks.pages import publish, table
 from tests.support import grid, red_noise
 
-SEED, SIDE = 1000, 500
+SEED, SIDE = 2000, 500
 YEARS = pd.date_range("2001", "2006-12-31")
 COMPOSITES = YEARS[YEARS.day_of_year % 16 == 1]
 MONTHS = pd.date_range("2001", periods=240, freq="MS")
@@ -79,9 +79,9 @@ def other_series(rng):
         yield levels(*both(panel, period="1 year"), title, rho)
     values = 0.95 * red(rng, 240, 0.3)
     values += np.sqrt(1 - 0.95**2) * red_noise(rng, 0.97, *values.shape)
-    yield levels(
-        *both(grid(values, MONTHS), period="1 year"), "20 years of months, with a slow part", "mixed"
-    )
+    panel = grid(values, MONTHS)
+    yield levels(*both(panel, period="1 year"), "20 years of months, with a slow part", "mixed")
+    yield levels(*both(panel.resample(time="YS").mean()), "the same, as yearly means", "mixed")
 
 
 def emerging(rng):

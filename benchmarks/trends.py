@@ -12,9 +12,7 @@ from benchmarks.local import noise, ratio, timed
 def ar1():
     panel = noise(40, 300, 300, dtype="f8")
     ours, plain = in_turns(*(partial(timed, "mann_kendall", panel, method=m) for m in ("ar1", "original")))
-    return ratio(
-        'mann_kendall, `"ar1"` with slope, 40 x 300 x 300', ours, plain, 'the time of `"original"`', at_most=2
-    )
+    return ratio('mann_kendall, `"ar1"` with slope, 40 x 300 x 300', ours, plain, '`"original"`', at_most=2)
 
 
 def run():

@@ -29,6 +29,7 @@ GLOBAL = {
 TRENDS = {
     "mann_kendall": xlisa.mann_kendall,
     "hamed_rao": partial(xlisa.mann_kendall, method="hamed_rao"),
+    "ar1": partial(xlisa.mann_kendall, method="ar1"),
     "change_points": xlisa.change_points,
 }
 HISTORIES = {

@@ -92,7 +92,7 @@ def options_of(name):
 OPTIONS = [
     (name, option)
     for name in METHODS
-    if name not in ("hamed_rao", "cube_emerging", "cube_outliers")
+    if name not in ("hamed_rao", "ar1", "cube_emerging", "cube_outliers")
     for option in options_of(name)
 ]
 

@@ -157,6 +157,7 @@ def test_an_offset_changes_no_test(name, offset):
         ("getis_ord", ["z_score"]),
         ("mann_kendall", ["trend", "slope", "s"]),
         ("hamed_rao", ["trend", "z_score"]),
+        ("ar1", ["trend", "z_score"]),
         ("change_points", ["change", "shift"]),
         ("emerging_hotspots", ["pattern", "trend_z"]),
     ],

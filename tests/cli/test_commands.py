@@ -97,7 +97,8 @@ def test_local_takes_the_librarys_options(command, panel, flags, analyse):
         ("local panel.nc --resume", "--output"),
         ("local panel.nc --memory-limit 1GB", "--workers"),
         ("emerging pop_2000.tif", "at least 4 steps"),
-        ("trend panel.nc --method seasonal", 'goes with --method "seasonal"'),
+        ("trend panel.nc --method seasonal", "Give --period '1 year'"),
+        ("trend panel.nc --method ar1 --period yearly", "--period 'yearly' is not known"),
         ("local panel.nc --across-time 20000", "--across-time 20000 cannot"),
         ("local panel.nc --permutations 10000000", "--permutations 10000000 cannot"),
         ("trend panel.nc --max-lag 2", "--max-lag"),
@@ -150,6 +151,19 @@ def test_trend_and_emerging_write_each_format(command, panel, ending):
         found = (geopandas.read_file if ending == "gpkg" else xlisa.open_cube)(f"{name}.{ending}")
         np.testing.assert_array_equal(np.ravel(found[variable]), expected[variable].values.ravel())
         assert code == 0 and re.search(rf"no (trend|pattern) +{int((expected[variable] == 0).sum())} ", out)
+
+
+@pytest.mark.parametrize("period", ["1 year", 4])
+def test_ar1_takes_a_year_or_a_number_of_steps(command, panel, period):
+    panel = panel.assign_coords(time=pd.date_range("2001", periods=10, freq="QS"))
+    panel.to_netcdf("dated.nc")
+    assert command("trend", "dated.nc", "--method", "ar1", "--period", period, "-o", "t.zarr")[0] == 0
+    assert command("emerging", "dated.nc", "--trend-method", "ar1", "--period", period, "-o", "e.nc")[0] == 0
+    trend, emerging = xlisa.open_cube("t.zarr"), xlisa.open_cube("e.nc")
+    assert trend.period == emerging.period == period
+    np.testing.assert_allclose(trend.p_value, panel.stlisa.mann_kendall(method="ar1", period=4).p_value, 1e-6)
+    expected = panel.stlisa.emerging_hotspots(trend_method="ar1", period=4)
+    np.testing.assert_allclose(emerging.trend_p, expected.trend_p, 1e-6)
 
 
 @pytest.mark.parametrize("output", [[], ["-o", "e.gpkg"], ["-o", "e.zarr"]])

@@ -97,6 +97,49 @@ def test_uneven_dates_have_no_seasons():
         seasonal_s(times, np.arange(200.0), 36)
 
 
+@pytest.mark.parametrize("name", AXES)
+def test_a_year_needs_no_count_of_its_steps(name):
+    times, season, _ = AXES[name]
+    values = np.random.default_rng(0).normal(size=len(times))
+    assert seasonal_s(times, values, "1 year") == literal_s(values, season)
+
+
+@pytest.mark.parametrize("calendar", ["standard", "julian", "noleap", "all_leap", "360_day"])
+@pytest.mark.parametrize("step", ["month", "8-day", "16-day", "dekad", "week", "day"])
+def test_a_year_finds_the_seasons_of_every_calendar(calendar, step):
+    days = xr.date_range("2001", "2006", calendar=calendar, use_cftime=True, inclusive="left")
+    day, of_year = np.array(days.day), np.array(days.dayofyear) - 1
+    by_date = 31 * days.month + np.where(
+        (days.month == 2) & (calendar != "360_day"), np.minimum(day, 28), day
+    )
+    kept, season = {
+        "month": (day == 15, by_date),
+        "8-day": (of_year % 8 == 0, of_year),
+        "16-day": (of_year % 16 == 0, of_year),
+        "dekad": (np.isin(day, [1, 11, 21]), by_date),
+        "week": (np.arange(len(days)) % 7 == 0, np.rint(of_year / 7) % (51 if calendar == "360_day" else 52)),
+        "day": (day > 0, by_date),
+    }[step]
+    kept &= days.year != 2003
+    values = np.random.default_rng(0).normal(size=kept.sum())
+    assert seasonal_s(days[kept], values, "1 year") == literal_s(values, season[kept])
+
+
+@pytest.mark.parametrize(
+    ("times", "period", "message"),
+    [
+        (np.arange(48), "1 year", "have none.*period=12"),
+        (DAYS[np.random.default_rng(0).uniform(6, 14, 200).astype(int).cumsum()], "1 year", "cannot be told"),
+        (DAYS[DAYS.day_of_year == 200], "1 year", "a year or more apart"),
+        (DAYS[DAYS.year == 1996], "1 year", "none comes twice from 1996-01-01 to 1996-12-31"),
+        (DAYS, "1 month", "Give '1 year', or the number"),
+    ],
+)
+def test_a_year_is_refused_where_seasons_cannot_be_told(times, period, message):
+    with pytest.raises(xlisa.XlisaError, match=message):
+        seasonal_s(times, np.zeros(len(times)), period)
+
+
 ACROSS = {"weights": xlisa.queen().across_time(), "benchmark": "pooled"}
 BRIDGING = {
     "transitions": lambda panel: panel.stlisa.moran().stlisa.transitions(),

@@ -60,7 +60,7 @@ def test_negating_a_panel_mirrors_the_patterns(panel):
     np.testing.assert_array_equal((-panel).stlisa.emerging_hotspots().pattern, -found)
 
 
-@pytest.mark.parametrize("method", ["original", "hamed_rao", "yue_wang"])
+@pytest.mark.parametrize("method", ["original", "ar1", "hamed_rao", "yue_wang"])
 def test_the_one_call_equals_the_steps_apart(panel, method):
     prism = xlisa.queen().across_time(1, scheme="full", direction="past")
     cube = panel.stlisa.getis_ord(

@@ -119,10 +119,12 @@ def ar1_corrections(
                 previous, last, n = residual, position[i], n + 1
         free = n - seasons + 1
         if squares > 0 or slope != 0:
-            r = products / squares if squares > 0 else 0.0
-            r = min(max((free * r + 2) / max(free - 6, 1), 0.0), 1 - 1 / free)
+            # A series that rises at every step has no residuals, and so no correlation to correct.
+            r = (free * products / squares + 2) / max(free - 6, 1) if squares > 0 else 0.0
+            r = min(max(r, 0.0), 1 - 1 / free)
             # Ranks of m normal values keep 3 m / (pi (m + 1)) of a weak correlation, and all of a full one.
-            kept = 3 * n / (math.pi * (n + seasons))
+            # Under 2 / 3, as in seasons of two values, the curve between those ends would let rho pass 1.
+            kept = max(3 * n / (math.pi * (n + seasons)), 2 / 3)
             kept += (1 - kept) * r**3
             rho[place] = _per_step(r / kept, gaps[1:n], powers, decay)
             _decays(rho[place], gaps[1:n], powers, decay)

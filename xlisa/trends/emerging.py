@@ -152,7 +152,7 @@ def emerging_hotspots(
     --------
     >>> import numpy as np, xarray as xr, xlisa
     >>> values = np.random.default_rng(0).normal(size=(20, 30, 30))
-    >>> values[:, :5, :5] += np.linspace(2, 6, 20)[:, None, None]
+    >>> values[:, :15] += np.linspace(4, 6, 20)[:, None, None]
     >>> found = xlisa.emerging_hotspots(xr.DataArray(values, dims=("time", "y", "x")), trend_method="ar1")
     >>> int(found.pattern[2, 2])  # an intensifying hot spot
     3
