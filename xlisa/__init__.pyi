@@ -31,6 +31,7 @@ from .sequences.distance import sequence_distance as sequence_distance
 from .sequences.labels import as_cube as as_cube
 from .sequences.patterns import frequent_patterns as frequent_patterns
 from .sequences.recut import recut as recut
+from .sequences.spatial_markov import spatial_markov as spatial_markov
 from .sequences.trajectory import trajectory as trajectory
 from .sequences.transitions import transitions as transitions
 from .sequences.types import sequence_types as sequence_types

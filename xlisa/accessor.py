@@ -82,6 +82,7 @@ class _ArrayAccessor(_Accessor):
     sequence_types = _Forward()
     trajectory = _Forward()
     transitions = _Forward()
+    spatial_markov = _Forward()
     frequent_patterns = _Forward()
     cluster_sequences = _Forward()
     crosstab = _Forward()

@@ -1,6 +1,7 @@
 """The public methods as one table, and a way to compare their results, whatever their kind."""
 
-from functools import partial
+import warnings
+from functools import partial, wraps
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,15 @@ import xarray as xr
 
 import xlisa
 from tests.support import grid
+
+
+@wraps(xlisa.spatial_markov)
+def spatial_markov(data, **options):
+    """Without the warnings that tables as small as these bring."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*(of homogeneity|hold no transition)")
+        return xlisa.spatial_markov(data, **options)
+
 
 DRAWS = {"permutations": 199, "seed": 0}
 LOCAL = {
@@ -36,7 +46,7 @@ HISTORIES = {
     "emerging_hotspots": xlisa.emerging_hotspots,
     "local_outliers": partial(xlisa.local_outliers, correction="none", **DRAWS),
 }
-OF_PANELS = LOCAL | GLOBAL | TRENDS | HISTORIES
+OF_PANELS = LOCAL | GLOBAL | TRENDS | HISTORIES | {"spatial_markov": spatial_markov}
 
 OF_SEQUENCES = {
     "sequence_types": xlisa.sequence_types,
@@ -60,6 +70,7 @@ OF_CUBES = OF_SEQUENCES | {
     "cube_change": xlisa.change_points,
     "cube_emerging": xlisa.emerging_hotspots,
     "cube_outliers": xlisa.local_outliers,
+    "cube_markov": spatial_markov,
 }
 METHODS = OF_PANELS | OF_CUBES
 

@@ -59,6 +59,11 @@ OTHER = {
     "min_support": (9, {}),
     "max_length": (2, {}),
     "primary": (False, {}),
+    "significant_only": (True, {}),
+    "k": (3, {}),
+    "m": (3, {}),
+    "cutoffs": ([110, 130], {}),
+    "lag_cutoffs": ([120], {}),
 }
 CHOICES = {
     "weights": "rook",
@@ -92,7 +97,7 @@ def options_of(name):
 OPTIONS = [
     (name, option)
     for name in METHODS
-    if name not in ("hamed_rao", "ar1", "cube_emerging", "cube_outliers")
+    if name not in ("hamed_rao", "ar1", "cube_emerging", "cube_outliers", "cube_markov")
     for option in options_of(name)
 ]
 
@@ -151,7 +156,9 @@ def test_tiny_chunks_under_a_wide_radius_equal_numpy(name):
         )
     if "correction" in options_of(name):
         options["correction"] = "fdr"
-    is_computed = name in ("summary", "trajectory") or (name in OF_SEQUENCES and name != "sequence_types")
+    is_computed = name in {"summary", "trajectory", "spatial_markov", "cube_markov", *OF_SEQUENCES} - {
+        "sequence_types"
+    }
     with quietly(), small_blocks(120):
         with nullcontext() if is_computed else no_compute():
             found = METHODS[name](data.chunk(time=1, y=3, x=3), **options)
@@ -171,7 +178,7 @@ def test_short_series_have_no_test_and_a_constant_one_has_p_1(name, engine):
     np.testing.assert_array_equal(found.p_value, [np.nan, np.nan, np.nan, 1])
 
 
-@each([*TRENDS, *HISTORIES, "bivariate_moran", "differential_moran", "transitions"])
+@each([*TRENDS, *HISTORIES, "bivariate_moran", "differential_moran", "transitions", "spatial_markov"])
 def test_one_step_is_too_short(name):
     with pytest.raises(xlisa.XlisaError, match="step"):
         run(name, source(name, make_panel()[:1]))

@@ -1,5 +1,7 @@
 """Awkward values, on every method that reads them."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 import rioxarray  # noqa: F401
@@ -26,7 +28,7 @@ from tests.support import grid, quietly
 
 HOLE = (4, 3, 2)
 SINGLE = {"rtol": 1e-5, "atol": 1e-5}
-TESTS = ("lisa", "z_score", "p_value", "trend", "slope", "step", "change", "pattern", "outlier_type")
+TESTS = ("lisa", "z_score", "p_value", "trend", "slope", "step", "change", "pattern", "outlier_type", "q_p")
 
 
 def holed(value=np.nan, dtype=float, **attrs):
@@ -67,7 +69,9 @@ def test_infinity_is_missing_and_reported(name):
     with pytest.warns(xlisa.XlisaWarning, match="infinite"):
         found = run(name, holed(np.inf))
     assert_same(found, run(name, holed()), but=["n_infinite"])
-    assert_same(run(name, lazy(holed(np.inf))), found)
+    # A lazy result warns when it is saved, but this one is computed at once.
+    with pytest.warns(xlisa.XlisaWarning, match="infinite") if name == "spatial_markov" else nullcontext():
+        assert_same(run(name, lazy(holed(np.inf))), found)
     assert found.n_infinite.sum() >= 1
 
 

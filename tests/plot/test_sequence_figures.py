@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
+import xarray as xr
 from matplotlib.colors import to_hex
 
 import xlisa
 from tests.plot.looking import assert_legible, classes, colours_at, entries
+from tests.support import quietly
 from xlisa import XlisaError
 from xlisa.legend import COLOURS
 
@@ -76,3 +78,48 @@ def test_bad_input_names_the_remedy(cube):
         cube.stlisa.plot.heatmap()
     with pytest.raises(XlisaError, match="another place"):
         cube.stlisa.plot.trajectory(x=6, y=5)
+
+
+@pytest.fixture(scope="module")
+def table():
+    use = xr.DataArray(np.repeat([10, 20], [40, 80]), dims="location")
+    use.attrs = {"flag_values": [10, 20, 30], "flag_meanings": "public_service $shops$ water"}
+    return xlisa.crosstab(xr.DataArray(np.repeat([1, 3, 1, 3], [30, 10, 20, 60]), dims="location"), use)
+
+
+def test_each_land_use_is_divided_among_the_clusters_in_their_maps_colours(table, clusters, monkeypatch):
+    drawn = table.stlisa.plot.crosstab(colors={3: "black"})
+    first = entries(clusters.stlisa.plot.map())["cluster 1"]
+    assert entries(drawn) == {"cluster 1": first, "cluster 3": "#000000"}
+    assert colours_at(drawn, [(0.74, 0), (0.76, 0), (0.24, 1), (0.26, 1)]) == [first, "#000000"] * 2
+    labels = [label.get_text() for label in drawn.ax.get_yticklabels()]
+    assert labels == ["public service (40)", r"\$shops\$ (80)", "water (0)"]
+    assert_legible(drawn, monkeypatch)
+    assert [bars[0].get_width() for bars in table.sel(category=20).stlisa.plot.crosstab().artists] == [
+        0.25,
+        0.75,
+    ]
+
+
+def test_each_matrix_of_transitions_is_under_its_neighbours_class(cube, monkeypatch):
+    with quietly():
+        result = cube.stlisa.spatial_markov()
+    drawn = result.stlisa.plot.transitions()
+    titles = [image.axes.get_title() for image in drawn.artists]
+    assert titles == ["all transitions", *(f"neighbours {label}" for label in result.neighbour_class.values)]
+    for image, expected in zip(
+        drawn.artists, [result.probability, *result.conditional_probability], strict=True
+    ):
+        np.testing.assert_array_equal(image.get_array().filled(np.nan), expected)
+    assert_legible(drawn, monkeypatch)
+    assert_legible(cube.stlisa.transitions().stlisa.plot.transitions(), monkeypatch)
+
+
+def test_tables_of_the_wrong_kind_or_of_several_members_are_refused(table, cube):
+    moves = cube.stlisa.transitions()
+    with pytest.raises(XlisaError, match="spatial_markov"):
+        table.stlisa.plot.transitions()
+    with pytest.raises(XlisaError, match=r"crosstab\(categories"):
+        moves.stlisa.plot.crosstab()
+    with pytest.raises(XlisaError, match=r"isel\(member=0"):
+        moves.expand_dims(member=2).stlisa.plot.transitions()

@@ -79,6 +79,16 @@ def test_types_of_sequences():
     np.testing.assert_array_equal(result.hl_share, [0, 0, 0, 0, 1, np.nan, np.nan])
 
 
+def test_by_the_papers_rule_only_a_significant_class_is_dominant():
+    cube = places([[0, 0, 0, 1], [0, 0, 0, 0], [1, 1, 1, 2], [1, 1, 2, 0], [3, 3, 0, -1], [-1] * 4, [-2] * 4])
+    usual, papers = cube.stlisa.sequence_types(), cube.chunk(2).stlisa.sequence_types(significant_only=True)
+    assert usual.dominant.values.tolist() == [0, 0, 1, 5, 3, -1, -2]
+    assert papers.dominant.values.tolist() == [5, 5, 1, 5, 3, -1, -2]
+    xr.testing.assert_equal(papers.drop_vars("dominant"), usual.drop_vars("dominant"))
+    with pytest.raises(XlisaError, match="True or False"):
+        cube.stlisa.sequence_types(significant_only="no")
+
+
 @settings(max_examples=4)
 @given(CLASSES)
 def test_types_stay_lazy_and_keep_further_axes(classes):

@@ -25,6 +25,8 @@ _HOMES = {
     "elbow": "clusters",
     "distances": "clusters",
     "trajectory": "paths",
+    "crosstab": "cluster_shares",
+    "transitions": "matrices",
 }
 __all__ = list(_HOMES)
 

@@ -12,6 +12,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colorbar import Colorbar
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.patches import Patch
@@ -101,6 +102,11 @@ def one_axes(ax: Axes | None, figsize: Size | None, default: Size = (6.4, 3.8)) 
     ax = new_figure(figsize, default).add_subplot()
     ax.spines[["top", "right"]].set_visible(False)
     return ax
+
+
+def ink_on(colour: Any) -> str:
+    """The colour of text that can be read on this one."""
+    return "black" if np.dot(to_rgb(colour), (0.3, 0.59, 0.11)) > 0.5 else "white"
 
 
 def swatch(colour: Any, name: str) -> Patch:

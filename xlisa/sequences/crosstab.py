@@ -10,6 +10,7 @@ import xarray as xr
 from scipy import stats
 
 from xlisa.cube.build import build_dataset
+from xlisa.cube.classes import flag_names
 from xlisa.errors import XlisaError, warn
 from xlisa.execution.places import reduce_places
 from xlisa.panel.layout import Layout, find_layout
@@ -101,6 +102,8 @@ def crosstab(clusters: xr.Dataset | xr.DataArray, categories: xr.DataArray) -> x
         Over `cluster_id` and `category`. An empty row or column is kept, with NaN residuals.
     chi_square, dof, p_value, cramers_v
         Of the rows and columns that are not empty, without a continuity correction.
+    category_name
+        A coordinate, if the map's CF flags name its codes.
     """
     values = cluster_map(clusters, "clusters")
     layout = find_layout(values.assign_attrs(clusters.attrs))
@@ -115,4 +118,6 @@ def crosstab(clusters: xr.Dataset | xr.DataArray, categories: xr.DataArray) -> x
     }
     nowhere = Layout(xr.DataArray(0), None, ())
     result = build_dataset(nowhere, "crosstab", variables, {"n_places": int(counts.sum())})
+    if names := flag_names(cluster_map(categories, "categories")):
+        result.coords["category_name"] = ("category", [names.get(each, str(each)) for each in labels[1]])
     return result.assign_coords(dict(zip(_CELLS, labels, strict=True)))

@@ -12,10 +12,10 @@ from xlisa.cube.classes import NO_DATA, flag_attrs
 from xlisa.execution.runner import is_lazy
 from xlisa.kernels.linkage import FEATURES
 from xlisa.kernels.sequences import GAP, pattern_count
+from xlisa.sequences.chains import row_shares
 from xlisa.sequences.cutting import Cut, Request, cut, likeness
 from xlisa.sequences.patterns import spell
 from xlisa.sequences.reading import class_flags, labels_of, to_codes
-from xlisa.sequences.transitions import row_shares
 from xlisa.sequences.tree import LONGEST_PATTERN, Tree
 
 _SAMPLE_ROWS, _TOP_PATTERNS = 100, 3

@@ -10,10 +10,10 @@ from xlisa.errors import XlisaError
 from xlisa.execution.places import reduce_places
 from xlisa.kernels.sequences import GAP
 from xlisa.panel.steps import warn_of_absent_steps
+from xlisa.sequences.chains import CHAIN, PAIR, describe_chains, row_shares
 from xlisa.sequences.reading import Sequences, to_symbols
 
-_PAIR = ("from_class", "to_class")
-_NAMES = ("counts", "probability", "step_counts", "step_probability", *_PAIR)
+_NAMES = (*CHAIN, "step_counts", "step_probability", *PAIR)
 
 
 def _count_moves(history: np.ndarray, classes: int) -> np.ndarray:
@@ -21,12 +21,6 @@ def _count_moves(history: np.ndarray, classes: int) -> np.ndarray:
     moves = symbols[:-1] * np.uint8(width) + symbols[1:]
     counts = np.array([np.bincount(step, minlength=width**2) for step in moves])
     return counts.reshape(-1, width, width)[:, :classes, :classes]
-
-
-def row_shares(counts: np.ndarray) -> np.ndarray:
-    """Counts as shares of their sum along the last axis; NaN where that is zero."""
-    totals = counts.sum(axis=-1, keepdims=True)
-    return counts / np.where(totals > 0, totals, np.nan)
 
 
 def transitions(cube: xr.DataArray) -> xr.Dataset:
@@ -39,6 +33,11 @@ def transitions(cube: xr.DataArray) -> xr.Dataset:
     -------
     counts, probability
         Over `from_class` and `to_class`, for all steps together.
+    steady_state, n_steady_states
+        Over `from_class`, each class's share in the long run. It is NaN unless `n_steady_states` is 1: more
+        means that the end depends on the start, and 0 that a class is entered but no move from it is seen.
+    sojourn_time
+        Over `from_class`, the mean number of steps in a stay, 1 / (1 - p); infinite if it is never left.
     step_counts, step_probability
         The same for each step but the first, of the move into that step.
     """
@@ -48,10 +47,9 @@ def transitions(cube: xr.DataArray) -> xr.Dataset:
         raise XlisaError("This cube has one step, and a transition takes two. Give it a longer cube.")
     warn_of_absent_steps(layout, "the transitions")
     steps = reduce_places(_count_moves, [sequences.only("transitions")], sum, len(labels))
-    counts, by_step = steps.sum(axis=0), (layout.time_dim, *_PAIR)
+    by_step = (layout.time_dim, *PAIR)
     variables = {
-        "counts": xr.Variable(_PAIR, counts, {"long_name": "number of transitions"}),
-        "probability": xr.Variable(_PAIR, row_shares(counts), {"long_name": "transition probability"}),
+        **describe_chains(steps.sum(axis=0)),
         "step_counts": xr.Variable(by_step, steps, {"long_name": "number of transitions into the step"}),
         "step_probability": xr.Variable(
             by_step, row_shares(steps), {"long_name": "transition probability into the step"}
@@ -59,4 +57,4 @@ def transitions(cube: xr.DataArray) -> xr.Dataset:
     }
     result = build_dataset(layout, "transitions", {}, {"family": sequences.family}, "steps")
     result = result.drop_dims([layout.time_dim], errors="ignore").assign(variables)
-    return result.assign_coords({**sequences.time_coords(1), **dict.fromkeys(_PAIR, labels)})
+    return result.assign_coords({**sequences.time_coords(1), **dict.fromkeys(PAIR, labels)})

@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 
 from xlisa.cube.build import build_dataset
-from xlisa.cube.classes import NO_DATA, UNDEFINED, checked_codes, class_names, flag_attrs
+from xlisa.cube.classes import NO_DATA, NOT_SIGNIFICANT, UNDEFINED, checked_codes, class_names, flag_attrs
+from xlisa.errors import check_flag
 from xlisa.execution.places import map_places
 from xlisa.sequences.reading import LABELS, Sequences
 
@@ -15,12 +16,15 @@ _SIMPLE, _COMPOSITE = 1, 2
 _SHARES = tuple(f"{label.lower()}_share" for label in LABELS)
 
 
-def _describe(history: np.ndarray, classes: int) -> dict[str, np.ndarray]:
+def _describe(history: np.ndarray, classes: int, significant_only: bool) -> dict[str, np.ndarray]:
     codes = checked_codes(history, classes)
     counts = np.array([(codes == code).sum(axis=0, dtype=np.int32) for code in range(classes)])
     valid = counts.sum(axis=0, dtype=np.int32)
     blank = np.where((codes == UNDEFINED).any(axis=0), UNDEFINED, NO_DATA)
-    dominant = np.where(2 * counts.max(axis=0) > valid, counts.argmax(axis=0), _NONE_DOMINANT)
+    commonest = counts.argmax(axis=0)
+    dominant = np.where(2 * counts.max(axis=0) > valid, commonest, _NONE_DOMINANT)
+    if significant_only:
+        dominant[commonest == NOT_SIGNIFICANT] = _NONE_DOMINANT
     kind = np.where(np.count_nonzero(counts[1:], axis=0) > 1, _COMPOSITE, _SIMPLE)
     shares = (counts / np.where(valid > 0, valid, np.nan)).astype(np.float32)
     return {
@@ -31,16 +35,21 @@ def _describe(history: np.ndarray, classes: int) -> dict[str, np.ndarray]:
     }
 
 
-def sequence_types(cube: xr.DataArray) -> xr.Dataset:
+def sequence_types(cube: xr.DataArray, *, significant_only: bool = False) -> xr.Dataset:
     """Describe each place's sequence, after Yu et al. A lazy cube gives a lazy result.
 
     Steps that are no data or undefined are left out. A place with no other step is undefined (-2) if any
     of its steps is, and else no data (-1).
 
+    Parameters
+    ----------
+    significant_only
+        Yu et al.'s rule: only a significant class can be dominant. By default "not significant" can be too.
+
     Returns
     -------
     dominant
-        The class that holds over half of the steps, "not significant" included, or 5 if none does.
+        The class that holds over half of the steps, or 5 if none does.
     sequence_type
         1, simple, with at most one significant class; or 2, composite.
     ns_share, hh_share, ll_share, lh_share, hl_share
@@ -48,6 +57,7 @@ def sequence_types(cube: xr.DataArray) -> xr.Dataset:
     n_valid
         The number of steps that have a class.
     """
+    significant_only = check_flag("significant_only", significant_only)
     reserved = ("dominant", "sequence_type", "n_valid", *_SHARES)
     sequences = Sequences.of(cube, "sequence_types", reserved=reserved)
     layout, classes, names = sequences.layout, len(sequences.labels), class_names(sequences.family)
@@ -63,9 +73,12 @@ def sequence_types(cube: xr.DataArray) -> xr.Dataset:
         "n_valid": (np.int32, "number of steps with a class", {}),
     }
     dtypes = {name: dtype for name, (dtype, _, _) in layers.items()}
-    members = [map_places(_describe, [member], dtypes, classes) for member in sequences.members]
+    members = [
+        map_places(_describe, [member], dtypes, classes, significant_only) for member in sequences.members
+    ]
     variables = {
         name: layout.join([member[name] for member in members], "places", {"long_name": title, **attrs})
         for name, (_, title, attrs) in layers.items()
     }
-    return build_dataset(layout, "sequence_types", variables, {"family": sequences.family})
+    options = {"family": sequences.family, "significant_only": int(significant_only)}
+    return build_dataset(layout, "sequence_types", variables, options)

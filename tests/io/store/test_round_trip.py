@@ -12,6 +12,7 @@ import shapely
 import xarray as xr
 
 import xlisa
+from tests.cases.methods import spatial_markov
 from tests.support import noise, quietly, small_blocks
 
 
@@ -142,6 +143,8 @@ RESULTS = {
     "confidence": lambda panel: panel.stlisa.getis_ord(seed=0).stlisa.confidence_bins(),
     "compared": lambda panel: panel.stlisa.compare_benchmarks(seed=0),
     "transitions": lambda panel: panel.stlisa.moran(seed=0).stlisa.transitions(),
+    "markov": spatial_markov,
+    "markov of a cube": lambda panel: spatial_markov(panel.stlisa.moran(seed=0)),
     "global": lambda panel: panel.stlisa.global_moran(seed=0),
 }
 

@@ -35,7 +35,7 @@ def layout_of(dataset: xr.Dataset) -> Layout:
     """The axes of the first variable, which is the one to map."""
     first = next(iter(dataset.data_vars.values()))
     first = first.assign_attrs(dataset.attrs | first.attrs)
-    if dataset.attrs.get("xlisa_result") in ("transitions", "correlogram"):
+    if dataset.attrs.get("xlisa_result") in ("transitions", "spatial_markov", "correlogram"):
         return Layout(first, None, ())
     return find_layout(first)
 
