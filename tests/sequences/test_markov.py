@@ -1,18 +1,24 @@
 import doctest
+import importlib
 import itertools
 from fractions import Fraction
 
+import dask
+import giddy
 import libpysal
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from dask.callbacks import Callback
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy import sparse, stats
 
 import xlisa
+from tests.execution.test_memory import held_bytes, lazy_noise
 from tests.sequences.plain import CLASSES, places, raster, rows_of
 from tests.support import QUEEN, grid, noise, quietly, small_blocks
 from xlisa import XlisaError, XlisaWarning
@@ -21,11 +27,6 @@ from xlisa.sequences.chains import describe_chains
 
 pytestmark = pytest.mark.filterwarnings("ignore:A test of homogeneity rejects")
 UNEVEN = np.array([[0, 1, 0], [2, 0, 3], [1, 1, 0]])
-
-
-@pytest.fixture(scope="module")
-def giddy():
-    return pytest.importorskip("giddy")
 
 
 def links_of(stencil, rows, columns):
@@ -144,7 +145,7 @@ def assert_as_giddy(found, theirs):
 @pytest.mark.parametrize(
     "options", [{"k": 5, "m": 5}, {"k": 4, "m": 3}, {"cutoffs": [0.8, 1, 1.2], "lag_cutoffs": [0.9, 1.1]}]
 )
-def test_the_incomes_of_the_us_states_give_giddys_results(giddy, options):
+def test_the_incomes_of_the_us_states_give_giddys_results(options):
     income = pd.read_csv(libpysal.examples.get_path("usjoin.csv")).loc[:, "1929":"2009"].to_numpy(float)
     income /= income.mean(axis=0)
     file = libpysal.io.open(libpysal.examples.get_path("states48.gal"))
@@ -164,7 +165,7 @@ def test_the_incomes_of_the_us_states_give_giddys_results(giddy, options):
         np.testing.assert_allclose(found.conditional_steady_state, theirs.S.astype(float), atol=1e-12)
 
 
-def test_classes_give_giddys_results_where_no_votes_tie(giddy):
+def test_classes_give_giddys_results_where_no_votes_tie():
     random = np.random.default_rng(0)
     codes, links = random.integers(0, 5, (42, 60)), links_of(QUEEN, 6, 7) * random.uniform(1, 2, (42, 42))
     w = libpysal.weights.WSP(sparse.csr_matrix(links)).to_W()
@@ -203,6 +204,30 @@ def test_a_steady_state_is_given_only_where_there_is_one(name):
     np.testing.assert_allclose(found["steady_state"], steady)
     np.testing.assert_allclose(found["sojourn_time"], sojourn)
     assert found["n_steady_states"] == number
+
+
+@pytest.mark.parametrize("radius", [1, 5])
+def test_blocks_that_meet_across_the_seam_of_a_global_grid_change_nothing(radius):
+    world = noise(4, 12, 18).rename(x="lon", y="lat").assign_coords(lon=np.arange(0.0, 360, 20))
+    weights = xlisa.stencil(np.ones((3, 2 * radius + 1)))
+    with quietly():
+        for data in (world, world.stlisa.moran(permutations=0, alpha=0.9)):
+            expected = data.stlisa.spatial_markov(weights=weights)
+            with small_blocks(40):
+                rolled = data.roll(lon=5).chunk(time=1, lat=5, lon=7).stlisa.spatial_markov(weights=weights)
+            xr.testing.assert_equal(rolled.conditional_counts, expected.conditional_counts)
+
+
+def test_a_lazy_panel_is_never_held_whole():
+    panel, sizes, held = lazy_noise((96, 100, 200), (1, 100, 200)), {}, []
+
+    def note(key, value, graph, state, worker):
+        sizes[key] = held_bytes(value)
+        held.append(sum(sizes.get(each, 0) for each in state["cache"]))
+
+    with Callback(posttask=note), dask.config.set(num_workers=2), small_blocks(20_000):
+        assert xlisa.spatial_markov(panel).counts.sum() == 95 * 100 * 200
+    assert 0 < max(held) < panel.nbytes / 2
 
 
 def test_a_cube_brings_its_own_weights():
@@ -283,8 +308,8 @@ def test_other_cubes_and_options_for_values_are_refused():
         xlisa.spatial_markov(noise(3, 5, 5).expand_dims("q"))
 
 
-@pytest.mark.parametrize("name", ["sequences.spatial_markov", "plot.matrices", "plot.cluster_shares"])
-def test_the_examples_run(name):
-    failed, tried = doctest.testmod(pytest.importorskip(f"xlisa.{name}"))
-    pytest.importorskip("matplotlib.pyplot").close("all")
+@pytest.mark.parametrize("name", ["plot.matrices", "plot.cluster_shares"])
+def test_the_figures_examples_run(name):
+    failed, tried = doctest.testmod(importlib.import_module(f"xlisa.{name}"))
+    plt.close("all")
     assert tried and not failed

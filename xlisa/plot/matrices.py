@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Colormap
 
 from xlisa.errors import XlisaError
-from xlisa.plot.canvas import Drawing, Size, ink_on, new_figure
+from xlisa.plot.canvas import FAINT, Drawing, Size, ink_on, new_figure
 from xlisa.plot.colormaps import Scale, ValuePaint
 from xlisa.plot.facets import only_one
 from xlisa.plot.text import plain
@@ -46,7 +46,7 @@ def _matrix(ax: Axes, counts: xr.DataArray, shares: np.ndarray, style: dict[str,
     ax.set_yticks(range(len(starts)), map(plain, starts))
     ax.set_xticks(range(counts.shape[1]), map(plain, counts[PAIR[1]].values))
     ax.tick_params(labelsize="x-small", length=0)
-    ax.spines[:].set_visible(False)
+    ax.spines[:].set(color=FAINT, linewidth=0.5)
     if len(shares) <= _MOST_WRITTEN:
         for (row, column), share in np.ma.ndenumerate(shares):
             ink = ink_on(style["cmap"](share))

@@ -160,13 +160,13 @@ def _warn_of_dependence(result: xr.Dataset) -> None:
     """The rates are measured by benchmarks/markov_level.py."""
     if (np.fmin(result["q_p"], result["likelihood_ratio_p"]) <= 0.05).any():
         cause = (
-            "In a cube they are not, as neighbourhoods overlap: on noise the tests reject up to 90%"
+            "In a cube they are not, as neighbourhoods overlap: on persistent noise Q rejects 56 to 90%"
             if "family" in result.attrs
             else "Where neighbours change together they are not: on smooth noise the tests reject about 50%"
         )
         warn(
-            f"A test of homogeneity rejects at 0.05, but takes all transitions as independent. {cause} of the "
-            "time. Read the probabilities as a description."
+            f"A test of homogeneity rejects at 0.05, but takes all transitions as independent. {cause} of "
+            "the time. Read the probabilities as a description."
         )
 
 
