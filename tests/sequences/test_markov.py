@@ -80,7 +80,6 @@ def test_a_cube_is_counted_by_the_literal_modal_class(classes, stencil):
 @pytest.mark.parametrize("whole", [False, True])
 @pytest.mark.parametrize("on_places", [False, True])
 def test_a_panel_is_counted_by_the_literal_class_of_its_lag(whole, on_places, monkeypatch):
-    """Whole values tie at the cutoffs, and weights in tenths then round their lags apart."""
     random = np.random.default_rng(0)
     values = random.integers(-3, 4, (8, 7, 9)).astype(float) if whole else random.normal(size=(8, 7, 9))
     values[random.random(values.shape) < 0.25] = np.nan
@@ -242,6 +241,15 @@ def test_a_cutoff_belongs_to_its_class_in_single_precision_too():
     panel = grid(np.random.default_rng(0).choice([0.1, 0.2], (9, 9, 9)))
     single, double = (xlisa.spatial_markov(panel.astype(t), cutoffs=[0.1]).counts for t in ("f4", "f8"))
     assert single.equals(double) and single.all()
+
+
+def test_rounding_does_not_move_a_lag_across_a_cutoff():
+    panel = grid(np.random.default_rng(0).integers(0, 3, (9, 20, 20)))
+    whole, tenths = (
+        xlisa.spatial_markov(panel, weights=xlisa.stencil(each), cutoffs=[0, 1], lag_cutoffs=[0.75, 1])
+        for each in (UNEVEN, UNEVEN / 10)
+    )
+    xr.testing.assert_equal(tenths, whole)
 
 
 def test_neighbours_that_drive_the_moves_are_found():
