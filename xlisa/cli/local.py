@@ -1,5 +1,6 @@
 """`xlisa local`."""
 
+from itertools import zip_longest
 from typing import Annotated, Any
 
 from typer import Option
@@ -10,7 +11,7 @@ from xlisa.cli.cluster import Cluster
 from xlisa.cli.files import Input, Output
 from xlisa.cli.groups import given
 from xlisa.cli.terminal import show_table
-from xlisa.errors import check_choice
+from xlisa.errors import XlisaError, check_choice
 from xlisa.local.statistics import NAMES
 
 
@@ -25,6 +26,26 @@ def heading(cube: Any) -> str:
     return f"Bins in each class: {subject}, benchmark {attrs['benchmark']}, p from {source}"
 
 
+def _further(source: Input, files: list[str], variables: list[str], statistic: str, argument: str) -> Any:
+    """The further variables. One file, by default the source, can serve several of its variables."""
+    if not files and not variables:
+        raise XlisaError(f"{statistic} needs --other or --other-variable, for its {argument}. Give it.")
+    files = files if len(files) > 1 else (files or source.source[:1]) * max(len(variables), 1)
+    if len(variables) not in (0, len(files)):
+        raise XlisaError(
+            f"There are {len(files)} --other and {len(variables)} --other-variable. Give one for each."
+        )
+    found = [
+        int(file) if file.isdecimal() else source.another(file, name)
+        for file, name in zip_longest(files, variables)
+    ]
+    if argument == "others":
+        return found
+    if len(found) > 1:
+        raise XlisaError(f"{statistic} takes one further variable, and got {len(found)}. Give --other once.")
+    return found[0]
+
+
 def local(
     source: Input,
     neighbours: WeightsOptions,
@@ -34,23 +55,26 @@ def local(
     statistic: Annotated[str, Option(help=f"{', '.join(NAMES)}.")] = "moran",
     star: Annotated[bool | None, Option(help="Of getis_ord: Gi*, the default, or Gi.")] = None,
     other: Annotated[
-        str | None, Option(help="Of bivariate_moran: a file, or a number of steps back.")
+        list[str] | None,
+        Option(
+            help="A further variable's file, such as the population; or a number of steps back. Repeatable."
+        ),
     ] = None,
-    other_variable: Annotated[str | None, Option(help="The variable of --other.")] = None,
+    other_variable: Annotated[list[str] | None, Option(help="The variable of each --other.")] = None,
     steps: Annotated[int | None, Option(help="Of differential_moran: the steps that a change spans.")] = None,
     row_standardize: Annotated[bool | None, Option(help="Scale each bin's weights to add up to one.")] = None,
     ddof: Annotated[int | None, Option(help="1 gives GeoDa's and esda's Moran.")] = None,
 ) -> None:
     """Find clusters and outliers at each step, and print the size of each class."""
-    function = getattr(xlisa, check_choice("statistic", statistic.replace("-", "_"), NAMES))
+    from xlisa.local.table import STATISTICS
+
+    function = getattr(xlisa, name := check_choice("statistic", statistic.replace("-", "_"), NAMES))
     options = neighbours.options() | inference.options(source)
     options |= given(star=star, steps=steps, row_standardize=row_standardize, ddof=ddof)
-    if other or other_variable:
-        options["other"] = (
-            int(other)
-            if other and other.isdecimal()
-            else source.another(other or source.source[0], other_variable)
-        )
+    if second := STATISTICS[name].second_input:
+        options[second] = _further(source, other or [], other_variable or [], name, second)
+    elif other or other_variable:
+        raise XlisaError(f"--other does not apply to {name}. Leave it out.")
     options = accepted(function, output.stored_seed(source) | options)
     output.check(source)
     with cluster.running():

@@ -76,7 +76,7 @@ def _geary(
 
 
 @kernel
-def _bounds(
+def tie_bounds(
     own: np.ndarray,
     squares: np.ndarray,
     weight: np.ndarray,
@@ -106,7 +106,7 @@ def _formula(tile: TileArrays, config: TestConfig) -> None:
     _geary(x.total, x.squares, w.total, tails.side, benchmark, *options, out.statistic, out.category)
     _z_scores(x.own, x.squares, w.total, w.squares, benchmark, tile.inside, out.z_score)
     rounding = (config.epsilon, config.slack, config.is_total)
-    _bounds(x.own, x.squares, w.total, benchmark, *rounding, tails.low, tails.high)
+    tie_bounds(x.own, x.squares, w.total, benchmark, *rounding, tails.low, tails.high)
     tails.side[:] = 1
 
 
