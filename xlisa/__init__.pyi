@@ -21,6 +21,7 @@ from .local.statistics.bivariate_moran import bivariate_moran as bivariate_moran
 from .local.statistics.differential_moran import differential_moran as differential_moran
 from .local.statistics.geary import geary as geary
 from .local.statistics.getis_ord import getis_ord as getis_ord
+from .local.statistics.join_count import join_count as join_count
 from .local.statistics.losh import losh as losh
 from .local.statistics.moran import moran as moran
 from .local.summary import summary as summary

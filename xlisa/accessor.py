@@ -60,6 +60,7 @@ class _ArrayAccessor(_Accessor):
     losh = _Forward()
     bivariate_moran = _Forward()
     differential_moran = _Forward()
+    join_count = _Forward()
     compare_benchmarks = _Forward()
 
     global_moran = _Forward()
