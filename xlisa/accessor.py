@@ -61,6 +61,7 @@ class _ArrayAccessor(_Accessor):
     bivariate_moran = _Forward()
     differential_moran = _Forward()
     join_count = _Forward()
+    rate_moran = _Forward()
     compare_benchmarks = _Forward()
 
     global_moran = _Forward()
