@@ -24,6 +24,7 @@ from .local.statistics.getis_ord import getis_ord as getis_ord
 from .local.statistics.join_count import join_count as join_count
 from .local.statistics.losh import losh as losh
 from .local.statistics.moran import moran as moran
+from .local.statistics.multivariate_geary import multivariate_geary as multivariate_geary
 from .local.statistics.rate_moran import rate_moran as rate_moran
 from .local.summary import summary as summary
 from .report.page import write_report as write_report

@@ -62,6 +62,7 @@ class _ArrayAccessor(_Accessor):
     differential_moran = _Forward()
     join_count = _Forward()
     rate_moran = _Forward()
+    multivariate_geary = _Forward()
     compare_benchmarks = _Forward()
 
     global_moran = _Forward()
