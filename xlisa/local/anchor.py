@@ -83,7 +83,8 @@ def compare_benchmarks(
     if "benchmark" in getattr(panel, "dims", ()):
         raise XlisaError("The panel already has a dimension 'benchmark'. Select one, or rename it.")
     if "seed" in accepted:
-        options["seed"] = resolve_seed(options.get("seed"), options.get("permutations", 1))
+        default = inspect.signature(function).parameters["permutations"].default
+        options["seed"] = resolve_seed(options.get("seed"), options.get("permutations", default))
     cubes = [function(panel, benchmark=benchmark, **options) for benchmark in benchmarks]
     first = cubes[0]
     layers = {

@@ -27,6 +27,7 @@ class BlockInput:
 
     block: Block
     column: int  # the block's place among those across the grid
+    width: int  # the grid's
     variables: Sequence[BlockVariable]
     links: Neighbourhood
     config: TestConfig
@@ -42,6 +43,7 @@ class NullModel:
     is_approximate: ClassVar[bool] = False  # whether p rests on a mean and a variance alone
     p_from_z: ClassVar[bool] = False
     uses_patterns: ClassVar[bool] = False
+    draws_focal: ClassVar[bool] = False  # whether it draws the focal variable, within two links of a bin
 
     def smallest_p(self, alternative: object) -> float:
         return 0.0

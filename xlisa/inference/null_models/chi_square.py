@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from xlisa.errors import option
 from xlisa.inference.null_models.base import BlockInput, NullModel, StepLayers, TailWriter
 from xlisa.inference.tile import TileArrays
 
@@ -41,13 +42,14 @@ class ChiSquare(NullModel):
     def notices(self, steps: StepLayers, attrs: Mapping[Any, Any]) -> Iterator[str]:
         if not {"null_skewness", "critical_p"} <= steps.keys():
             return
+        remedy = f"Use {option('permutations', 9999)}, which hold for any distribution."
         if np.any(np.abs(steps["null_skewness"]) > _SKEWED):
             yield (
                 "The squared residuals are heavy-tailed, as on sparse or skewed values, and the "
-                "chi-square p-value then misleads. Transform the values, or use larger neighbourhoods."
+                f"chi-square p-value then misleads. {remedy}"
             )
         elif np.any((steps["critical_p"] > 0) & (steps["critical_p"] < _FAR_TAIL)):
             yield (
                 f"The chi-square approximation misleads at a critical p under {_FAR_TAIL}, where its "
-                "p-values are too small. Take the classes as a description."
+                f"p-values are too small. {remedy}"
             )

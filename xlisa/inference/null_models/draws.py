@@ -31,8 +31,12 @@ class RandomDraws(NullModel):
     def described(self, attrs: Mapping[Any, Any]) -> str:
         return f"{self.permutations:,} permutations under the {attrs['null']} null (seed {attrs['seed']})"
 
+    def columns(self, links: Neighbourhood) -> int:
+        """The bins that one permutation draws: a bin's neighbours, and a spare."""
+        return links.most + 1
+
     def sampling(self, links: Neighbourhood, size: int, seed: int) -> Sampling:
-        columns = min(links.most + 1, size)
+        columns = min(self.columns(links), size)
         if self.permutations * columns > base.MOST_DRAWS:
             raise XlisaError(
                 f"{self.permutations:,} permutations of {links.most:,} neighbours are over the limit of "
@@ -94,8 +98,17 @@ class DrawnValues:
         values = (self._from_window(span, size) if values is None else values).astype(np.float64)
         self.null = self.null._replace(mean=moments.mean)
         rank = rank if self._sampling.takes_all(size) else rank[:0]
-        nulls.load(self.null, values, rank, row, column, min(self._sampling.columns, size))
+        self._values, self._rank, self._columns = values, rank, min(self._sampling.columns, size)
+        nulls.load(self.null, values, rank, row, column, self._columns)
         return True
+
+    def table(self) -> np.ndarray:
+        """The draws themselves, by column and permutation."""
+        table = np.empty((self._columns, self._sampling.permutations))
+        table[self.draws.column, self.draws.row] = (
+            self._values[self._rank] if len(self._rank) else self._values
+        )
+        return table
 
     def own_draws(self, tile: TileArrays) -> tuple[np.ndarray, np.ndarray]:
         """The entries of `draws` that drew one of the tile's own bins, and those bins."""

@@ -82,6 +82,12 @@ class Passes:
         whole_rows = not links.is_grid or 8 * halo.columns > lead.shape[2] > 64
         self.blocking = blocking = runner.blocking(lead, whole_rows=whole_rows)
         self._groups = [tuple(sorted(set(map(tuple, spans[steps].tolist())))) for steps in blocking.slices(0)]
+        needs = [(test.config.sampling, halo)] * self._lagged + [(Sampling(), NO_HALO)]
+        if test.null_model.draws_focal:
+            halo = halo._replace(
+                before=2 * halo.before, after=2 * halo.after, rows=2 * halo.rows, columns=2 * halo.columns
+            )
+            needs = [(Sampling(), needs[0][1]), (test.config.sampling, halo)]
         step = np.arange(len(spans))
         before, after = int((step - spans[:, 0]).max()), int((spans[:, 1] - 1 - step).max())
 
@@ -94,7 +100,6 @@ class Passes:
             halo = halo._replace(before=max(halo.before, before))
             self._found = [self._in_blocks(runner.windows(each.values, blocking, halo)) for each in every]
             return
-        needs = [(test.config.sampling, halo)] * self._lagged + [(Sampling(), NO_HALO)]
         light = runner.blocking(lead, whole_rows=whole_rows, light=True)
         apart = [
             self._apart(each, light, sampling) for each, (sampling, _) in zip(every, needs, strict=False)
@@ -137,9 +142,10 @@ class Passes:
     def fill(self, function: Callable[..., None], dtypes: Mapping[str, Any]) -> dict[str, Array]:
         """Arrays whose blocks `function(out, *arguments)` writes, given the arguments of a `BlockTester`."""
         links, across, calls = self.runner.share(self._links), len(self.blocking.chunks[2]), []
+        width = self.blocking.shape[2]
         for number, block in enumerate(self.blocking):
             spans = self._spans[block.steps]
-            plan = BlockPlan(self._test, block, number % across, spans, self._in_panel, self._lagged)
+            plan = BlockPlan(self._test, block, number % across, width, spans, self._in_panel, self._lagged)
             windows = [each.windows[number] for each in self._found]
             calls.append((plan, links, windows, *self._of_run(number // self.blocking.per_step)))
         return self.runner.fill(function, calls, self.blocking, dtypes)

@@ -36,6 +36,7 @@ class BlockPlan:
     test: LocalTest
     block: Block
     column: int  # the block's place among those across the grid
+    width: int  # the grid's
     spans: np.ndarray  # the benchmark of each of its steps
     in_panel: bool  # whether those are the panel's own steps
     lagged: int  # how many of the variables are lagged
@@ -60,7 +61,7 @@ class BlockTester:
             [*map(BlockVariable, windows, valid, stats)],
         )
         self._sums = [NeighbourSums(window, plan.block, links) for window in windows[: plan.lagged]]
-        block = BlockInput(plan.block, plan.column, self._variables, links, plan.test.config)
+        block = BlockInput(plan.block, plan.column, plan.width, self._variables, links, plan.test.config)
         self._write_tails = plan.test.null_model.start(block)
         # An island whose only neighbours are its own past has none at the first step. Gi*'s z needs none, and
         # ArcGIS tests it there too.

@@ -13,6 +13,7 @@ from xlisa.execution.choice import runner_for
 from xlisa.execution.neighbours import NeighbourSums, halo_of
 from xlisa.inference.corrections import SignificanceRule
 from xlisa.inference.null_models.chi_square import ChiSquare
+from xlisa.inference.null_models.residual_draws import ResidualDraws
 from xlisa.inference.tile import TestConfig, TileArrays
 from xlisa.kernels.inference import EPSILON, sum_z_scores
 from xlisa.local.engine.analysis import Analysis
@@ -64,7 +65,7 @@ STATISTIC = LocalStatistic(
     z_meaning="positive where values vary more than usual",
     classes={"heterogeneous": "#d95f02", "homogeneous": "#5e3c99"},
     formula=_formula,
-    nulls={"conditional": NullModels(None, ChiSquare())},
+    nulls={"conditional": NullModels(None, ChiSquare()), "total": NullModels(ResidualDraws(), None)},
     upper_class=_HETEROGENEOUS,
 )
 
@@ -90,23 +91,47 @@ def losh(
     *,
     weights: Weights | str = "queen",
     benchmark: Benchmark = "own",
+    permutations: int = 0,
     alternative: str = "two-sided",
     alpha: float = 0.05,
     correction: str = "none",
     correction_scope: str = "cube",
+    seed: int | None = None,
     time_dim: Hashable | None = None,
     x_dim: Hashable | None = None,
     y_dim: Hashable | None = None,
 ) -> xr.DataArray:
     """Where values vary more or less than usual: ``H = sum_j w_ij e_j / (mean(e) sum_j w_ij)``.
 
-    e is the squared residual of a bin from the mean of its neighbours (Ord and Getis 2012). Its mean and
-    variance come from the benchmark, and are kept as `other_mean` and `other_std`. p is the chi-square
-    approximation; esda's is `alternative="greater"`. The options are those of `moran`.
+    e is the squared residual of a bin from the mean of its neighbours. Its mean and variance come from the
+    benchmark, and are kept as `other_mean` and `other_std`.
+
+    Parameters
+    ----------
+    permutations
+        0 takes p from the chi-square approximation, as esda does with `alternative="greater"`. That misleads
+        on sparse or skewed values. A permutation draws all values within two links of the bin, its own
+        too, and computes their residuals anew.
+    panel, weights, benchmark, alternative, alpha, correction, correction_scope, seed, time_dim, x_dim, y_dim
+        As for `moran`.
 
     Returns
     -------
     The LISA cube: 0 not significant, 1 heterogeneous, 2 homogeneous, -1 no data and -2 undefined.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr, xlisa
+    >>> values = np.random.default_rng(0).normal(size=(30, 30))
+    >>> values[:6, :6] *= 8
+    >>> int(xlisa.losh(xr.DataArray(values, dims=("y", "x")), permutations=999, seed=0)[3, 3])
+    1
+
+    References
+    ----------
+    Ord and Getis (2012), Local spatial heteroscedasticity (LOSH). Annals of Regional Science 48.
     """
     rule, dims = SignificanceRule(alpha, correction, correction_scope), Dims(time_dim, x_dim, y_dim)
-    return repeated(panel, Options(weights, benchmark, alternative, rule, dims)).run()
+    options = Options(weights, benchmark, alternative, rule, dims, permutations, seed)
+    options.null = "total" if options.permutations else "conditional"
+    return repeated(panel, options).run()
