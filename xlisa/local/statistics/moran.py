@@ -72,6 +72,20 @@ def _bound_products(tile: TileArrays, epsilon: float) -> None:
     np.abs(tails.side, out=tails.side)
 
 
+def _total_z_scores(tile: TileArrays) -> None:
+    """Standardise by Anselin's (1995) moments under total randomisation, where the own value is drawn too."""
+    x, w, (n, mean, std, _, kurtosis, *_) = tile.lagged[0], tile.weights, tile.benchmarks[0]
+    with np.errstate(invalid="ignore", divide="ignore"):
+        product, expected = (x.own - mean) * (x.total - w.total * mean) / std**2, -w.total / (n - 1)
+        pairs = (w.total**2 - w.squares) * (2 * kurtosis - n) / max(n - 2, 1)
+        variance = (w.squares * (n - kurtosis) + pairs) / (n - 1) - expected**2
+        varies = variance > 1e-12 * w.squares
+        tile.out.z_score[:], tile.tails.side[:] = (
+            np.where(varies, (product - expected) / variance**0.5, 0),
+            varies,
+        )
+
+
 def _formula(tile: TileArrays, config: TestConfig) -> None:
     x, benchmark, w, out, side = tile.lagged[0], tile.benchmarks[0], tile.weights, tile.out, tile.tails.side
     signs(tile.focal, tile.focal_benchmark, config.epsilon, side)
@@ -79,10 +93,16 @@ def _formula(tile: TileArrays, config: TestConfig) -> None:
     scales = (1 / config.std(tile.focal_benchmark), 1 / config.std(benchmark))
     options = (tile.focal_benchmark.mean, benchmark, scales, config.epsilon, config.row_standardize)
     _moran(tile.focal, x.total, w.total, side, *options, out.statistic, out.z_score, out.category)
-    if config.is_total:
+    if config.is_total and config.p_from_z:
+        _total_z_scores(tile)
+    elif config.is_total:
         _bound_products(tile, config.epsilon)
 
 
+_HEAVY_TAILED = (
+    "Under the total null I is a product of two draws, with heavy tails, so the normal approximation "
+    "misleads: its small p-values are too small."
+)
 STATISTIC = LocalStatistic(
     name="moran",
     title="local Moran's I",
@@ -91,7 +111,7 @@ STATISTIC = LocalStatistic(
     formula=_formula,
     nulls={
         "conditional": NullModels(RandomDraws(), Normal()),
-        "total": NullModels(RandomDraws(shape=nulls.TOTAL_PRODUCT), None),
+        "total": NullModels(RandomDraws(shape=nulls.TOTAL_PRODUCT), Normal(caution=_HEAVY_TAILED)),
     },
 )
 
@@ -134,7 +154,8 @@ def moran(
     alpha, correction, correction_scope
         The level; "none", "bonferroni", "sidak" or "fdr"; over the whole "cube" or each "step".
     null
-        "conditional" keeps the bin's own value, and "total" draws it too.
+        "conditional" keeps the bin's own value, and "total" draws it too. `z_score` belongs to the total null
+        only with `permutations=0`.
     row_standardize
         Whether each bin's weights are scaled to add up to one.
     ddof
@@ -155,6 +176,10 @@ def moran(
     >>> panel = xr.DataArray(np.arange(1.0, 10).reshape(3, 3), dims=("y", "x"))
     >>> round(float(xlisa.moran(panel, weights="rook", seed=0).statistic[0, 0]), 6)
     1.2
+
+    References
+    ----------
+    Anselin (1995), Local indicators of spatial association: LISA. Geographical Analysis 27.
     """
     rule, dims = SignificanceRule(alpha, correction, correction_scope), Dims(time_dim, x_dim, y_dim)
     options = Options(
