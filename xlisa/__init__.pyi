@@ -16,6 +16,7 @@ from .io.open_panel import open_panel as open_panel
 from .io.save import save as save
 from .local.anchor import anchor as anchor
 from .local.anchor import compare_benchmarks as compare_benchmarks
+from .local.envelope import envelope as envelope
 from .local.reclassify import reclassify as reclassify
 from .local.statistics.bivariate_moran import bivariate_moran as bivariate_moran
 from .local.statistics.differential_moran import differential_moran as differential_moran

@@ -71,6 +71,7 @@ class _ArrayAccessor(_Accessor):
     correlogram = _Forward()
 
     anchor = _Forward()
+    envelope = _Forward()
     reclassify = _Forward()
     summary = _Forward()
     to_dataset = _Forward()

@@ -15,6 +15,7 @@ _HOMES = {
     "map": "maps",
     "benchmarks": "comparison",
     "significance": "p_values",
+    "envelope": "envelopes",
     "space_time": "stack",
     "scatter": "quadrants",
     "shares": "class_shares",

@@ -35,7 +35,7 @@ def _cell(layout: Layout, dim: Hashable, centres: np.ndarray, value: float) -> i
     return position
 
 
-def _position(layout: Layout, name: str, value: Any) -> tuple[Hashable, int]:
+def position_of(layout: Layout, name: str, value: Any) -> tuple[Hashable, int]:
     cube, axes = layout.source, (*layout.space_dims, *layout.extra_dims)
     along = {key: v.dims[0] for key, v in cube.coords.variables.items() if v.ndim == 1 and v.dims[0] in axes}
     along |= {dim: dim for dim in axes}
@@ -45,14 +45,14 @@ def _position(layout: Layout, name: str, value: Any) -> tuple[Hashable, int]:
     if isinstance(value, xr.DataArray | np.ndarray) and value.ndim == 0:
         value = np.asarray(value)[()]
     if np.ndim(value) or isinstance(value, slice):
-        raise XlisaError(f"{name}={value!r} is not one label, and a trajectory is of one place. Give one.")
+        raise XlisaError(f"{name}={value!r} is not one label. Give one.")
     on_grid = layout.is_grid and name in layout.space_dims
     if on_grid and labels.dtype.kind in "iuf" and isinstance(value, numbers.Real):
         return dim, _cell(layout, dim, labels, float(value))
     found = [position for position, label in enumerate(labels) if label == value]
     if len(found) != 1:
         raise XlisaError(
-            f"{name}={value!r} matches {len(found)} labels, and a trajectory is of one place. "
+            f"{name}={value!r} matches {len(found)} labels. "
             f"Give a label that occurs once; the first are {labels[:3].tolist()}."
         )
     return dim, found[0]
@@ -86,7 +86,7 @@ def trajectory(cube: xr.DataArray, /, **place: Any) -> xr.Dataset:
     """
     sequences = Sequences.of(cube, "trajectory", reserved=("lisa", "z_value", "z_lag"))
     layout = sequences.layout
-    positions = dict(_position(layout, name, value) for name, value in place.items())
+    positions = dict(position_of(layout, name, value) for name, value in place.items())
     if len(positions) < len(place):
         raise XlisaError(f"{list(place)} select along one dimension twice. Give one label for each.")
     if unchosen := [dim for dim in layout.space_dims if dim not in positions and cube.sizes[dim] > 1]:

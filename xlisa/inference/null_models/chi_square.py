@@ -22,7 +22,7 @@ def _write_tails(tile: TileArrays) -> None:
         spread = benchmark.size * weights.squares / weights.total**2 - 1
         variance = (benchmark.std / benchmark.mean) ** 2 * spread / (benchmark.size - 1)
         # For a mean H of 1, 2 H / Var(H) is chi-square with 2 / Var(H) degrees of freedom.
-        half = tile.lagged[0].total / (weights.total * benchmark.mean) / variance
+        half = np.maximum(tile.lagged[0].total, 0) / (weights.total * benchmark.mean) / variance
         special.gammaincc(1 / variance, half, out=tails.upper)
         np.subtract(1, tails.upper, out=tails.lower)
         small = np.flatnonzero(tails.lower < 1e-3)
