@@ -14,7 +14,7 @@ from xlisa.local.envelope import envelope as envelope_of
 from xlisa.panel.labels import labels_of
 from xlisa.panel.layout import find_layout
 from xlisa.plot.canvas import INK, Drawing, Size, drawing, legend_beside, one_axes
-from xlisa.plot.paints import Colors, Palette
+from xlisa.plot.colormaps import Colors, Palette
 from xlisa.plot.steps import pick_steps, time_axis
 from xlisa.plot.text import plain, rule_of
 from xlisa.sequences.trajectory import position_of

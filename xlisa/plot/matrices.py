@@ -12,7 +12,7 @@ from matplotlib.colors import Colormap
 
 from xlisa.errors import XlisaError
 from xlisa.plot.canvas import FAINT, Drawing, Size, ink_on, new_figure
-from xlisa.plot.colormaps import Scale, ValuePaint
+from xlisa.plot.colormaps import Scale, ValueColouring
 from xlisa.plot.facets import only_one
 from xlisa.plot.text import plain
 from xlisa.sequences.chains import PAIR, row_shares
@@ -87,7 +87,7 @@ def transitions(
     Rey (2001), Spatial empirics for economic growth and convergence, Geographical Analysis 33.
     """
     tables = _tables(result)
-    paint = ValuePaint([row_shares(counts.values) for counts in tables.values()], Scale(cmap, 0, 1))
+    paint = ValueColouring([row_shares(counts.values) for counts in tables.values()], Scale(cmap, 0, 1))
     columns = math.ceil(math.sqrt(len(tables)))
     rows, side = math.ceil(len(tables) / columns), max(2.2, 0.4 * min(len(paint.maps[0]), _MOST_WRITTEN))
     figure = new_figure(figsize, (1.2 + (side + 0.8) * columns, 0.4 + (side + 0.5) * rows))

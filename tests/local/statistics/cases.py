@@ -64,7 +64,7 @@ def table_of_draws(seed, size, permutations, columns):
 
 
 def assert_lazy_is_the_same(function, *panels):
-    """`function(*panels)` gives the same bits in memory and in two chunkings, and a lazy call computes nothing."""
+    """`function(*panels)` gives the same bits in memory and in chunks, and a lazy call computes nothing."""
     with quietly():
         expected = function(*panels)
         for chunks, bins in (({"time": 1}, 2**22), ({"time": 2, "y": 4, "x": 5}, 40)):

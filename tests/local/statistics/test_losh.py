@@ -29,7 +29,8 @@ def test_p_equals_that_of_shuffling_the_whole_panel(seed, stencil, wrap, steps, 
     for tail, expected in (("greater", null >= observed - 1e-12), ("less", null <= observed + 1e-12)):
         options = {"benchmark": "pooled", "permutations": 19_999, "alternative": tail, "seed": 0}
         p = xlisa.losh(grid(values), weights=weights, **options).p_value.values.ravel()[valid]
-        assert (tested := np.isfinite(p)).mean() > 0.9
+        tested = np.isfinite(p)
+        assert tested.mean() > 0.9
         # Five standard errors of the difference of two estimates.
         np.testing.assert_allclose(p[tested], expected.mean(axis=0)[tested], atol=0.025)
 
