@@ -1,6 +1,8 @@
 # The public names. Type checkers read them here, and so does the lazy loader.
 from . import plot as plot
 from ._version import __version__ as __version__
+from .anomalies.departures import anomalies as anomalies
+from .anomalies.hotspots import anomaly_hotspots as anomaly_hotspots
 from .cube.layers import to_dataset as to_dataset
 from .errors import MissingExtraError as MissingExtraError
 from .errors import XlisaError as XlisaError

@@ -65,6 +65,9 @@ class _ArrayAccessor(_Accessor):
     multivariate_geary = _Forward()
     compare_benchmarks = _Forward()
 
+    anomalies = _Forward()
+    anomaly_hotspots = _Forward()
+
     global_moran = _Forward()
     global_geary = _Forward()
     global_g = _Forward()

@@ -54,7 +54,8 @@ def _like_times(label: Any, times: pd.Index) -> Any:
     return str(label) if is_text and isinstance(label, numbers.Integral) else label
 
 
-def _positions(benchmark: Any, times: pd.Index) -> np.ndarray:
+def positions_of_labels(benchmark: Any, times: pd.Index) -> np.ndarray:
+    """The steps that a label or a slice of labels names; none, if it cannot be read."""
     try:
         if isinstance(benchmark, slice):
             ends = [_like_times(end, times) for end in (benchmark.start, benchmark.stop)]
@@ -73,7 +74,7 @@ def _labelled(benchmark: Any, times: pd.Index) -> tuple[int, int]:
         raise XlisaError(
             f"{option('benchmark', benchmark)} has a step. Pass those steps of the panel as a DataArray."
         )
-    positions = _positions(benchmark, times)
+    positions = positions_of_labels(benchmark, times)
     if not positions.size:
         text = " They are text, so each end of a slice must be one of them." * isinstance(times[0], str)
         raise XlisaError(

@@ -34,6 +34,12 @@ LONG_NAMES = {
 }
 
 
+def baseline_attrs(attrs: Mapping[Any, Any]) -> dict[str, Any]:
+    """What anomalies, and the results made from them, record of their baseline; nothing for other values."""
+    recorded = {name: attrs[name] for name in ("baseline", "cycle", "standardize") if name in attrs}
+    return recorded if len(recorded) == 3 else {}
+
+
 def provenance(layout: Layout) -> dict[str, Any]:
     """The attributes that every result carries."""
     attrs: dict[str, Any] = {"xlisa_format": FORMAT, "xlisa_version": __version__}
@@ -41,7 +47,7 @@ def provenance(layout: Layout) -> dict[str, Any]:
     for name, dim in zip(names, (layout.time_dim, *layout.space_dims), strict=False):
         if dim is not None:
             attrs[name] = str(dim)
-    return attrs
+    return attrs | baseline_attrs(layout.source.attrs)
 
 
 def extent(layout: Layout) -> str:

@@ -78,9 +78,13 @@ class NeighbourSums:
             self._buffers[name] = np.zeros(self._capacity, dtype)
         return self._buffers[name][: self._size]
 
+    def total(self) -> np.ndarray:
+        """The sum of w x."""
+        return self._sum("total", self._values, self._taps)
+
     def totals(self) -> tuple[np.ndarray, np.ndarray]:
         """The sums of w x and of |w x|."""
-        total = self._sum("total", self._values, self._taps)
+        total = self.total()
         if not self._signed:
             return total, total
         plane = self._values[: self._raw.size]

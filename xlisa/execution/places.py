@@ -22,7 +22,9 @@ from xlisa.panel.layout import Array
 _BAND_BYTES = 2**29
 
 
-def _cut(rows: Sequence[int], columns: Sequence[int], places: int) -> tuple[tuple[int, ...], tuple[int, ...]]:
+def cut_places(
+    rows: Sequence[int], columns: Sequence[int], places: int
+) -> tuple[tuple[int, ...], tuple[int, ...]]:
     """Pieces of about so many places, that keep to the given edges."""
     columns = resize(columns, max(places // max(rows), min(max(columns), places)))
     return resize(rows, places // max(columns)), columns
@@ -41,11 +43,13 @@ def _plan(arrays: Sequence[Array]) -> tuple[Blocking, Blocking]:
         places = max(min(places // 4, max(math.ceil(rows * columns / thread_count()), 2**14 // steps)), 1)
         bands: tuple[tuple[int, ...], ...] = ((rows,), (columns,))
     elif len(lazy.chunks[0]) == 1:
-        bands = _cut(lazy.chunks[1], lazy.chunks[2], places)
+        bands = cut_places(lazy.chunks[1], lazy.chunks[2], places)
         places *= 2
     else:
         history = sum(array.shape[0] * array.dtype.itemsize for array in arrays)
-        bands = _cut(lazy.chunks[1], lazy.chunks[2], max(setting("band-bytes", _BAND_BYTES) // history, 1))
+        bands = cut_places(
+            lazy.chunks[1], lazy.chunks[2], max(setting("band-bytes", _BAND_BYTES) // history, 1)
+        )
     across = _within(bands[1], places)
     return Blocking(((steps,), *bands)), Blocking(
         ((steps,), _within(bands[0], places // max(across)), across)

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from xlisa.benchmark import Benchmark, describe
-from xlisa.cube.build import is_subset, labelled
+from xlisa.cube.build import baseline_attrs, is_subset, labelled
 from xlisa.cube.classes import classes_of
 from xlisa.cube.layers import LAYERS, layer
 from xlisa.errors import XlisaError, check_choice, warn
@@ -28,7 +28,7 @@ def analysis_of(cube: xr.DataArray, benchmark: Benchmark, purpose: str) -> Analy
     panel = xr.DataArray(observed, find_layout(cube).coords(without=(*LAYERS, "benchmark")))
     panel.name, name = cube.attrs.get("variable"), cube.attrs["statistic"]
     precision = check_choice("precision", recorded(cube, ["precision"])["precision"], ("float32", "float64"))
-    panel.attrs[EXACT] = precision == "float64"
+    panel.attrs = {EXACT: precision == "float64", **baseline_attrs(cube.attrs)}
     repeated = getattr(MODULES[name], "repeated", None)
     return repeated(panel, options, cube) if repeated else Analysis(STATISTICS[name], panel, options)
 
@@ -36,7 +36,7 @@ def analysis_of(cube: xr.DataArray, benchmark: Benchmark, purpose: str) -> Analy
 def anchor(cube: xr.DataArray, benchmark: Benchmark) -> xr.DataArray:
     """The same analysis, with the same options and seed, against another benchmark."""
     classes_of(cube)
-    name = cube.attrs["statistic"]
+    name = str(cube.attrs["statistic"])
     if name not in STATISTICS or STATISTICS[name].second_input:
         raise XlisaError(f"This cube does not keep all of its input. Call {name} again.")
     if "benchmark" in cube.dims:

@@ -13,6 +13,8 @@ from xlisa.panel.labels import labels_of
 from xlisa.panel.layout import Layout
 from xlisa.panel.seasons import Seasons, calendar_seasons, is_regular, usual_gap
 
+YEAR = ("year", "1 year")
+
 
 def _gaps(layout: Layout) -> np.ndarray:
     dates = dates_of(layout)
@@ -61,14 +63,13 @@ def warn_of_absent_steps(layout: Layout, method: str) -> None:
         )
 
 
-def _seasons_of_year(layout: Layout, period: str) -> Seasons:
-    given, dates = option("period", period), dates_of(layout)
-    if period not in ("1 year", "year"):
-        raise XlisaError(f"{given} is not known. Give '1 year', or the number of steps in a cycle.")
+def seasons_of_year(layout: Layout, name: str, value: str) -> Seasons:
+    """The calendar's seasons, which the option `name` asks for by this value."""
+    given, dates = option(name, value), dates_of(layout)
     if dates is None:
         raise XlisaError(
             f"{given} reads the seasons from dates, and the steps of {layout.time_dim!r} have none. Give "
-            f"them dates, or give the number of steps in a year, such as {option('period', 12)}."
+            f"them dates, or give the number of steps in a year, such as {option(name, 12)}."
         )
     seasons = calendar_seasons(dates)
     if seasons is None:
@@ -76,6 +77,14 @@ def _seasons_of_year(layout: Layout, period: str) -> Seasons:
             f"The steps are unevenly spaced, so their seasons cannot be told for {given}. Resample to even "
             "steps first, such as months."
         )
+    return seasons
+
+
+def _repeated_seasons(layout: Layout, period: str) -> Seasons:
+    given = option("period", period)
+    if period not in YEAR:
+        raise XlisaError(f"{given} is not known. Give '1 year', or the number of steps in a cycle.")
+    seasons = seasons_of_year(layout, "period", period)
     if seasons.count == 1:
         raise XlisaError(f"The steps are a year or more apart, so they have no seasons. Leave out {given}.")
     # 29 February shares a season with the 28th, which is no second year.
@@ -88,12 +97,12 @@ def _seasons_of_year(layout: Layout, period: str) -> Seasons:
     return seasons
 
 
-def seasons_of_period(layout: Layout, period: object) -> Seasons:
+def seasons_of_period(layout: Layout, period: object, name: str = "period") -> Seasons:
     """The seasons of "1 year", or of `period` steps. On an axis of part-cycles, those can count that part."""
     if isinstance(period, str):
-        return _seasons_of_year(layout, period)
+        return _repeated_seasons(layout, period)
     position, yearly = step_positions(layout), calendar_seasons(dates_of(layout))
-    period = check_integer("period", period, low=1, high=int(position[-1]))
+    period = check_integer(name, period, low=1, high=int(position[-1]))
     if yearly is not None and yearly.count > 1:
         # People count 365 or 366 days to a year, and 52 or 53 weeks.
         slack = max(yearly.per_day, 1) if yearly.count > 12 else 0
@@ -105,7 +114,7 @@ def seasons_of_period(layout: Layout, period: object) -> Seasons:
     elif not is_regular(_gaps(layout)):
         warn(
             "The steps are unevenly spaced, so their seasons cannot be told, and "
-            f"{option('period', int(period))} may mix them. Resample to even steps first, such as months."
+            f"{option(name, int(period))} may mix them. Resample to even steps first, such as months."
         )
     if period < len(position):
         # The usual distance between steps that lie a period apart on the axis is the true cycle.

@@ -36,7 +36,7 @@ class Variables(NamedTuple):
     focal: Variable | None = None
 
 
-class _Found(NamedTuple):
+class _VariableRefs(NamedTuple):
     """Of one variable: a window for each block, and `ValidCounts` and benchmarks for each run of steps."""
 
     windows: list[Ref]
@@ -106,7 +106,7 @@ class Passes:
         ]
         done = runner.summary(barrier, [ref for valid, stats in apart for ref in (*valid, *stats)])
         self._found = [
-            _Found(runner.windows(each.values, blocking, halo, after=done), *found)
+            _VariableRefs(runner.windows(each.values, blocking, halo, after=done), *found)
             for each, (_, halo), found in zip(every, needs, apart, strict=False)
         ]
 
@@ -124,7 +124,7 @@ class Passes:
         )
         return [valid] * len(stats), stats
 
-    def _in_blocks(self, windows: list[Ref]) -> _Found:
+    def _in_blocks(self, windows: list[Ref]) -> _VariableRefs:
         """No further pass, where each block holds whole steps and its window holds their benchmarks."""
         covered = [
             Block(
@@ -134,7 +134,7 @@ class Passes:
         ]
         valid = self.runner.each(benchmark_stats.count_valid, list(zip(windows, covered, strict=True)))
         calls = list(zip(windows, valid, self._groups, strict=True))
-        return _Found(windows, valid, self.runner.each(benchmark_stats.benchmark_stats_in, calls))
+        return _VariableRefs(windows, valid, self.runner.each(benchmark_stats.benchmark_stats_in, calls))
 
     def _of_run(self, run: int) -> tuple[list[Ref], list[Ref]]:
         return [each.valid[run] for each in self._found], [each.stats[run] for each in self._found]
