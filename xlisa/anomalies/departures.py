@@ -101,7 +101,7 @@ def anomalies(
     >>> series = xr.DataArray(10.0 * time.month + (time.year == 2003), {"time": time})
     >>> found = xlisa.anomalies(series, baseline=slice("2001", "2002"))
     >>> float(found[0]), float(found[-1]), found.attrs["baseline"]
-    (0.0, 1.0, '2001-01..2002-12')
+    (0.0, 1.0, '2001-01-01..2002-12-01')
 
     References
     ----------

@@ -94,9 +94,12 @@ class Inference:
     seed: Annotated[int | None, _test("Makes the draws repeatable.")] = None
 
     def options(self, source: Input) -> dict[str, Any]:
-        options, text = given(**dataclasses.asdict(self)), self.benchmark or ""
-        if "/" in text or text.lower().endswith((".zarr", ".nc", ".tif", ".tiff", ".csv")):
-            options["benchmark"] = source.another(text)
-        elif ".." in text:
-            options["benchmark"] = slice(*(end or None for end in text.split("..", 1)))
+        options = given(**dataclasses.asdict(self))
+        if self.benchmark:
+            options["benchmark"] = source.reference(self.benchmark)
+        if source.anomalies and hasattr(options.get("benchmark"), "dims"):
+            raise XlisaError(
+                "The file of --benchmark holds values, and the panel would hold anomalies. To measure "
+                "against that file's normals, give it as --baseline."
+            )
         return options

@@ -25,6 +25,17 @@ def _input(help: str, *names: str) -> Any:
     return Option(*names, help=help, rich_help_panel="Input")
 
 
+def _baseline(help: str, *names: str) -> Any:
+    return Option(*names, help=help, rich_help_panel="Anomalies")
+
+
+def whole_number_or_text(text: str | None) -> int | str | None:
+    try:
+        return None if text is None else int(text)
+    except ValueError:
+        return text
+
+
 def _output(help: str, *names: str) -> Any:
     return Option(*names, help=help, rich_help_panel="Output")
 
@@ -83,9 +94,46 @@ class Input(Files):
     y_dim: Annotated[str | None, _input("The dimension from south to north.")] = None
     location: Annotated[str | None, _input("A table's column of places.")] = None
     geometry: Annotated[str | None, _input("A vector file with the shapes of a table's places.")] = None
+    anomalies: Annotated[bool, _baseline("Take each place's anomalies first.", "--anomalies")] = False
+    baseline: Annotated[
+        str | None, _baseline("A period FIRST..LAST, or a control run's file. Default: the whole record.")
+    ] = None
+    cycle: Annotated[str | None, _baseline("auto, year, none, or the steps in a cycle.")] = None
+    standardize: Annotated[bool, _baseline("Divide anomalies by their spread.", "--standardize")] = False
+
+    def reference(self, text: str) -> Any:
+        """What a benchmark or a baseline names: a file's panel, a period, or else the text itself."""
+        if "/" in text or text.lower().endswith((".zarr", ".nc", ".tif", ".tiff", ".csv")):
+            return self.another(text)
+        return slice(*(end or None for end in text.split("..", 1))) if ".." in text else text
+
+    def baseline_options(self) -> dict[str, Any]:
+        baseline = self.baseline and self.reference(self.baseline)
+        return given(baseline=baseline, cycle=whole_number_or_text(self.cycle))
+
+    def prepared(self, panel: Any) -> Any:
+        """The panel, or its anomalies if they were asked for."""
+        if self.anomalies:
+            options = self.baseline_options() | self.dims()
+            return xlisa.anomalies(panel, standardize=self.standardize, **options)
+        if self.baseline or self.cycle or self.standardize:
+            raise XlisaError("--baseline, --cycle and --standardize describe anomalies. Add --anomalies.")
+        return panel
+
+    def further(self, path: str, variable: str | None) -> Any:
+        """Another variable, prepared as the panel is."""
+        if self.anomalies and hasattr(self.baseline_options().get("baseline"), "dims"):
+            raise XlisaError(
+                "A control run is the baseline of one variable, and --other adds another. Give --baseline a "
+                "period, or take the anomalies of each in Python."
+            )
+        return self.prepared(self.another(path, variable))
 
     def panel(self) -> Any:
-        """The panel. A table uses up `time_dim` as its column, so call `dims` after this."""
+        return self.prepared(self.values())
+
+    def values(self) -> Any:
+        """The panel as it is. A table uses up `time_dim` as its column, so call `dims` after this."""
         first = self.source[0]
         table = self.table_options() | given(location=self.location, geometry=self.geometry)
         if table or (self.time_dim and _plain(first).removesuffix(".gz").endswith(_TABLES)):
@@ -125,7 +173,7 @@ class Input(Files):
                 result = xlisa.open_cube(first, storage_options=self.storage(first))
             except NotAResultError:
                 return self.panel()
-            return result["lisa"] if "lisa" in getattr(result, "data_vars", ()) else result
+            return self.prepared(result["lisa"] if "lisa" in getattr(result, "data_vars", ()) else result)
         return self.panel()
 
     def another(self, path: str, variable: str | None = None) -> Any:

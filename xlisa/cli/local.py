@@ -22,6 +22,8 @@ def heading(cube: Any) -> str:
     subject = attrs["long_name"].removeprefix("class of ") + (
         f" of {attrs['variable']}" if "variable" in attrs else ""
     )
+    if "baseline" in attrs:
+        subject += f", as anomalies from {attrs['baseline']}"
     source = null_model_of(attrs).described(attrs)
     return f"Bins in each class: {subject}, benchmark {attrs['benchmark']}, p from {source}"
 
@@ -36,7 +38,7 @@ def _further(source: Input, files: list[str], variables: list[str], statistic: s
             f"There are {len(files)} --other and {len(variables)} --other-variable. Give one for each."
         )
     found = [
-        int(file) if file.isdecimal() else source.another(file, name)
+        int(file) if file.isdecimal() else source.further(file, name)
         for file, name in zip_longest(files, variables)
     ]
     if argument == "others":

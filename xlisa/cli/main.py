@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from xlisa._version import __version__
+from xlisa.cli.anomalies import anomalies
 from xlisa.cli.binning import bin_events
 from xlisa.cli.demo import demo
 from xlisa.cli.groups import unfolded
@@ -23,6 +24,7 @@ from xlisa.errors import XlisaError, XlisaWarning
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 _COMMANDS: dict[str, Any] = {
     "local": local,
+    "anomalies": anomalies,
     "trend": trend,
     "emerging": emerging,
     "sequences": sequences,

@@ -7,7 +7,7 @@ from typer import Option
 import xlisa
 from xlisa.cli.analysis import Inference, WeightsOptions
 from xlisa.cli.cluster import Cluster
-from xlisa.cli.files import Input, Output
+from xlisa.cli.files import Input, Output, whole_number_or_text
 from xlisa.cli.groups import given
 from xlisa.cli.terminal import show_classes
 
@@ -16,13 +16,6 @@ _Method = Annotated[
 ]
 _Period = Annotated[str | None, Option(help='Of seasonal and ar1: "1 year", or the steps in a cycle.')]
 _MaxLag = Annotated[int | None, Option(help="Of hamed_rao and yue_wang: the longest lag.")]
-
-
-def _cycle(period: str | None) -> int | str | None:
-    try:
-        return None if period is None else int(period)
-    except ValueError:
-        return period
 
 
 def trend(
@@ -38,7 +31,9 @@ def trend(
     correction: Annotated[str, Option(help="none, bonferroni, sidak or fdr, over the map.")] = "none",
 ) -> None:
     """Test each place of a panel or a saved cube for a trend (Mann-Kendall)."""
-    options = given(layer=layer, method=method, period=_cycle(period), max_lag=max_lag, slope=slope)
+    from xlisa.cube.notices import give_notices, step_layers
+
+    options = given(layer=layer, method=method, period=whole_number_or_text(period), max_lag=max_lag, slope=slope)
     output.check(source)
     with cluster.running():
         result = xlisa.mann_kendall(
@@ -46,6 +41,7 @@ def trend(
         )
         result = output.deliver(result, source, "trend")
         codes = result["trend"].compute()
+    give_notices(step_layers(codes))
     show_classes(codes, result, f"Mann-Kendall ({method}) {codes.attrs['long_name']}")
 
 
@@ -65,7 +61,7 @@ def emerging(
 
     options = neighbours.options(scheme="full", direction="past") | inference.options(source)
     options |= given(
-        trend_alpha=trend_alpha, trend_method=trend_method, period=_cycle(period), max_lag=max_lag
+        trend_alpha=trend_alpha, trend_method=trend_method, period=whole_number_or_text(period), max_lag=max_lag
     )
     if inference.permutations:
         options = output.stored_seed(source) | options

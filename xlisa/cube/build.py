@@ -31,6 +31,7 @@ LONG_NAMES = {
     "n_tests": "number of tests in the family that was corrected",
     "null_skewness": "skewness of a neighbourhood's sum under the null",
     "null_kurtosis": "excess kurtosis of a neighbourhood's sum under the null",
+    "seasonal_share": "share of the variation over time that is seasonal, where seasons are compared",
 }
 
 

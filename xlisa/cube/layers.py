@@ -25,6 +25,7 @@ STEP_LAYERS = (
     "null_kurtosis",
     "other_mean",
     "other_std",
+    "seasonal_share",
 )
 LAYERS = BIN_LAYERS + STEP_LAYERS
 _OF_THE_CLASSES = ("flag_values", "flag_meanings", "_FillValue", "long_name", "grid_mapping")

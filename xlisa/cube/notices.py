@@ -9,9 +9,10 @@ import numpy as np
 import xarray as xr
 
 from xlisa.cube.layers import STEP_LAYERS
-from xlisa.errors import option, warn
+from xlisa.errors import example, function_name, option, warn
 
 LARGEST_SHUFFLE = 2**24
+_STRONG_SEASONS = 0.25
 
 
 def step_layers(cube: xr.DataArray | xr.Dataset) -> dict[str, Any]:
@@ -27,6 +28,13 @@ def _of_values(steps: Mapping[str, np.ndarray]) -> Iterator[str]:
             f"{count:,} values look like a nodata sentinel, such as -9999 or 1e20, that nothing declares. "
             "They were analysed as real values. If they are missing, declare them with "
             "panel.rio.write_nodata(value), or mask them with panel.where(panel != value)."
+        )
+    if (share := np.fmax.reduce(steps.get("seasonal_share", 0.0), axis=None, initial=0)) >= _STRONG_SEASONS:
+        yield (
+            f"The seasons make about {share:.0%} of the variation over time, and this analysis compares "
+            "steps of different seasons, so it can take the seasonal cycle for change. Remove the cycle "
+            f"first, with {function_name('panel.stlisa.anomalies()')}. A trend test can also be given "
+            f"{example('period', '1 year')}, with the method 'ar1'."
         )
     if "benchmark_std" in steps and "n_bins" in steps:
         varies = (steps["benchmark_std"] > 0) & (steps.get("other_std", 1) > 0)

@@ -10,6 +10,7 @@ import dask
 import numpy as np
 import xarray as xr
 
+from xlisa.cube.build import baseline_attrs
 from xlisa.cube.classes import NO_DATA, flag_names, is_cube
 from xlisa.cube.layers import BIN_LAYERS, bare_layer
 from xlisa.errors import XlisaError, check_choice
@@ -49,7 +50,8 @@ def _field(array: xr.DataArray, attrs: Mapping[Any, Any], classes: xr.Variable |
     label = quantity(array.name, array.attrs).removeprefix("class of " if is_cube(array) else "")
     rule = "" if array.name == "category" else rule_of(attrs)
     known = is_cube(array) and "benchmark" in attrs and "benchmark" not in array.coords
-    lines = (label, f"benchmark: {attrs['benchmark']}" if known else "", rule)
+    baseline = f"baseline: {attrs['baseline']}" if baseline_attrs(attrs) else ""
+    lines = (label, baseline, f"benchmark: {attrs['benchmark']}" if known else "", rule)
     return MapVariable(array, "\n".join(filter(None, lines)), names, classes)
 
 

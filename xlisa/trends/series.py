@@ -18,6 +18,7 @@ from xlisa.execution.choice import runner_for
 from xlisa.execution.runner import is_lazy
 from xlisa.inference.benchmark_stats import ValidCounts, valid_counts_of
 from xlisa.inference.corrections import SignificanceRule, critical_over_map
+from xlisa.inference.seasonality import seasonal_share
 from xlisa.kernels.trend import gather
 from xlisa.panel.axes import check_free
 from xlisa.panel.dims import Dims
@@ -92,11 +93,12 @@ class Series:
         """The Dataset of the maps. A panel's also counts its suspect values, as a cube has done already."""
         attrs = {**({"layer": self.layer} if self.layer else {}), "series": self.title, **options}
         result = build_dataset(self.layout, name, join_maps(self.layout, found, described), attrs)
-        if self.layer:
-            return result
-        counts = [_count_suspect(values) for values in self.members]
+        checks = [{} if self.layer else _count_suspect(values) for values in self.members]
+        for check, values in zip(checks, self.members, strict=True):
+            shares = seasonal_share(values, self.layout, is_wanted="period" not in options)
+            check |= {key: share[0, ...] for key, share in shares.items()}
         result = result.assign_coords(
-            join_maps(self.layout, counts, {key: LONG_NAMES[key] for key in _SUSPECT})
+            join_maps(self.layout, checks, {key: LONG_NAMES[key] for key in checks[0]})
         )
         if not is_lazy(self.members[0]):
             give_notices(step_layers(result))

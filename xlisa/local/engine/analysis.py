@@ -11,9 +11,10 @@ from xlisa.benchmark import Benchmark, is_control, reference_steps
 from xlisa.cube.build import build_cube, extent, provenance
 from xlisa.cube.classes import with_untested
 from xlisa.cube.notices import give_notices, step_layers
-from xlisa.errors import XlisaError, option, warn
+from xlisa.errors import XlisaError, function_name, option, warn
 from xlisa.execution.runner import is_lazy
 from xlisa.inference.corrections import classify
+from xlisa.inference.seasonality import seasonal_share
 from xlisa.inference.tile import TestConfig
 from xlisa.kernels.inference import ALTERNATIVES, EPSILON
 from xlisa.local.engine.options import Options
@@ -26,6 +27,22 @@ from xlisa.panel.values import decode, precision
 from xlisa.weights.base import pinned, space_links, time_links
 from xlisa.weights.links import TimeLinks
 from xlisa.weights.neighbourhood import Neighbourhood, join_links
+
+_SEASON_DIMS = ("month", "season", "dayofyear", "week", "weekofyear", "hour")
+
+
+def _is_climatology(benchmark: Layout, panel: Layout) -> bool:
+    """Whether a benchmark lies on the places of a dated panel, and stands for no time of its own."""
+    ours, theirs = panel.source, benchmark.source
+    if panel.time_dim not in ours.coords or panel.time_dim in _SEASON_DIMS:
+        return False
+    if benchmark.space_dims != panel.space_dims or not all(
+        theirs.get_index(dim).equals(ours.get_index(dim)) for dim in panel.space_dims
+    ):
+        return False
+    if panel.time_dim in theirs.coords:
+        return "climatology" in theirs[panel.time_dim].attrs
+    return benchmark.shape[0] == 1 or benchmark.time_dim in _SEASON_DIMS
 
 
 class Analysis:
@@ -73,6 +90,13 @@ class Analysis:
         if not is_control(benchmark):
             return None
         layout = self.options.layout(benchmark, strict=False)
+        if _is_climatology(layout, self.layout):
+            warn(
+                f"{option('benchmark')} looks like a climatology on the panel's own grid. A benchmark pools "
+                "all its places into one mean and one variance, so no place is compared with its own normal. "
+                f"For that, take {function_name('panel.stlisa.anomalies(baseline=...)')} first. If it is the "
+                "map of one time, give it that time as a coordinate."
+            )
         members = [derive(member, layout) if derive else member for member in self.members(layout)]
         return members[0] if len(members) == 1 else np.concatenate(members)
 
@@ -97,11 +121,16 @@ class Analysis:
                 lag = self.lags[number]
                 bins["lag"] = lag.rechunk(bins["lag"].chunks) if is_lazy(lag) else lag
             classes, bins, found = classify(bins, self.options.rule, discrete=self.null_model.is_discrete)
+            found |= seasonal_share(self.values[number], self.layout, is_wanted=self._compares_steps())
             members.append(({"lisa": classes, **bins}, steps | found))
         cube = self._label(members)
         if not is_lazy(cube.data):
             give_notices(steps := step_layers(cube), self.null_model.notices(steps, cube.attrs))
         return cube
+
+    def _compares_steps(self) -> bool:
+        is_own = isinstance(self.options.benchmark, str) and self.options.benchmark in ("own", "window")
+        return bool(self.time.steps or self.skip or not is_own)
 
     def _spans(self, control: Array | None) -> np.ndarray:
         benchmark, steps = self.options.benchmark, self.layout.shape[0]
