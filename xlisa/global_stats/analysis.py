@@ -12,7 +12,7 @@ import xarray as xr
 from xlisa.cube.build import LONG_NAMES, provenance
 from xlisa.cube.classes import is_cube
 from xlisa.cube.notices import LARGEST_SHUFFLE, give_notices, global_notices
-from xlisa.errors import XlisaError, check_choice, check_flag, check_integer, warn
+from xlisa.errors import XlisaError, check_choice, check_flag, check_integer, example, option, warn
 from xlisa.global_stats.passes import COUNTS, RESULTS, Plan, run
 from xlisa.global_stats.statistic import GlobalStatistic
 from xlisa.global_stats.sums import Network
@@ -23,7 +23,7 @@ from xlisa.panel.axes import check_free
 from xlisa.panel.dims import Dims
 from xlisa.panel.layout import Layout
 from xlisa.panel.values import decode, precision
-from xlisa.weights.base import Weights, as_weights, pinned, time_links
+from xlisa.weights.base import in_space, pinned
 
 _INFERENCES = ("auto", "permutation", "randomisation", "normality")
 _DEFAULT_PERMUTATIONS = 999
@@ -66,30 +66,21 @@ def _choose(statistic: GlobalStatistic, options: GlobalOptions, layout: Layout) 
         draws = _DEFAULT_PERMUTATIONS if chosen == "permutation" else 0
     if (chosen == "permutation") != bool(draws):
         raise XlisaError(
-            f"inference={chosen!r} and permutations={draws} contradict each other: only "
-            'inference="permutation" draws, and it needs at least one. Leave one of the two out.'
+            f"{option('inference', chosen)} and {option('permutations', draws)} contradict each other: only "
+            f"{example('inference', 'permutation')} draws, and it needs at least one. Leave one of the two "
+            "out."
         )
     if chosen == "normality" and statistic.normality is None:
         raise XlisaError(
-            f'inference="normality" has no meaning for {statistic.long_name}, whose values cannot be '
-            'negative and so cannot be normal. Use "randomisation" or "permutation".'
+            f"{example('inference', 'normality')} has no meaning for {statistic.long_name}, whose values "
+            'cannot be negative and so cannot be normal. Use "randomisation" or "permutation".'
         )
     if draws and step > LARGEST_SHUFFLE:
         raise XlisaError(
             f"Permutations shuffle a whole step in memory, and a step has {step:,} bins where the limit is "
-            f'{LARGEST_SHUFFLE:,}. Use inference="randomisation", which works chunk by chunk.'
+            f"{LARGEST_SHUFFLE:,}. Use {example('inference', 'randomisation')}, which works chunk by chunk."
         )
     return {"inference": chosen, "permutations": draws, **note}
-
-
-def _in_space(value: object) -> Weights:
-    weights = as_weights(value)
-    if (time := time_links(weights)) is not None and time.steps:
-        raise XlisaError(
-            f"weights={weights!r} reach across time, and a global statistic describes each step by itself. "
-            "Leave out .across_time()."
-        )
-    return weights
 
 
 def _dataset(
@@ -144,7 +135,10 @@ def analyse(
     standardize = check_flag("row_standardize", options.row_standardize)
     alternative = check_choice("alternative", options.alternative, ALTERNATIVES)
     seed = resolve_seed(options.seed, test["permutations"])
-    kept = [pinned(_in_space(value), layout) for value in weights]
+    kept = [
+        pinned(in_space(value, "a global statistic describes each step by itself"), layout)
+        for value in weights
+    ]
     networks = [Network.of(value, layout, standardize) for value in kept]
     normality, epsilon = test["inference"] == "normality", float(np.finfo(precision(panel)).eps)
     plan = Plan(statistic, networks, normality, test["permutations"], alternative, seed, epsilon)

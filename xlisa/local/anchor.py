@@ -13,7 +13,7 @@ from xlisa.benchmark import Benchmark, describe
 from xlisa.cube.build import baseline_attrs, is_subset, labelled
 from xlisa.cube.classes import classes_of
 from xlisa.cube.layers import LAYERS, layer
-from xlisa.errors import XlisaError, check_choice, warn
+from xlisa.errors import XlisaError, check_choice, option, warn
 from xlisa.execution.runner import is_lazy
 from xlisa.local.engine.analysis import Analysis
 from xlisa.local.engine.options import Options, recorded, resolve_seed
@@ -78,7 +78,8 @@ def compare_benchmarks(
     labels = [describe(benchmark) for benchmark in benchmarks]
     if not labels or len(set(labels)) < len(labels):
         raise XlisaError(
-            f"benchmarks={labels} must hold one or more, each once. Give DataArrays different names."
+            f"{option('benchmarks', labels)} must hold one or more, each once. Give DataArrays different "
+            "names."
         )
     if "benchmark" in getattr(panel, "dims", ()):
         raise XlisaError("The panel already has a dimension 'benchmark'. Select one, or rename it.")

@@ -13,7 +13,7 @@ from xlisa.benchmark import Benchmark, describe
 from xlisa.cube import layers
 from xlisa.cube.build import build_dataset, is_subset
 from xlisa.cube.classes import as_codes, classes_of
-from xlisa.errors import XlisaError, check_choice
+from xlisa.errors import XlisaError, check_choice, option
 from xlisa.execution.runner import is_lazy
 from xlisa.inference.tile import Layers, TileArrays
 from xlisa.local.anchor import analysis_of
@@ -85,7 +85,7 @@ def _recorded_benchmark(cube: xr.DataArray) -> Benchmark:
     labels = {describe(label): label for label in find_layout(cube).times}
     if text.partition(" ")[0] == "array" and text not in labels:
         raise XlisaError(
-            "This cube does not keep the DataArray that was its benchmark. Give it as benchmark=."
+            f"This cube does not keep the DataArray that was its benchmark. Give it as {option('benchmark')}."
         )
     if ".." in text and text not in labels:
         return slice(*(labels.get(end, end or None) for end in text.split("..", 1)))

@@ -24,7 +24,7 @@ def _add_blocks(parts: list[np.ndarray], codes: tuple[int, ...]) -> dict[str, np
     return dict(zip(map(str, codes), np.sum(parts, axis=0), strict=True))
 
 
-def _count(classes: Array, codes: tuple[int, ...]) -> list[Array]:
+def count_classes(classes: Array, codes: tuple[int, ...]) -> list[Array]:
     """For each code, its count in each step."""
     runner = runner_for(classes)
     blocking = runner.blocking(classes)
@@ -42,7 +42,7 @@ def summary(cube: xr.DataArray) -> pd.DataFrame:
     whatever was found in its values, such as infinities, is reported as warnings.
     """
     names, layout = classes_of(cube), find_layout(cube)
-    members = [_count(classes, tuple(names)) for classes in layout.split(as_codes(cube.variable))]
+    members = [count_classes(classes, tuple(names)) for classes in layout.split(as_codes(cube.variable))]
     members = computed_with_notices(members, cube, cube.attrs)
     index = layout.times.rename(layout.time_dim)
     label = cube.coords.variables.get(cube.attrs.get("time_dim"))

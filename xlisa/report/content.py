@@ -11,7 +11,7 @@ import xarray as xr
 from xlisa.cube.classes import flag_names
 from xlisa.legend import colours_of, in_legend_order
 from xlisa.local.notices import computed_with_notices
-from xlisa.local.summary import _count
+from xlisa.local.summary import count_classes
 from xlisa.panel.labels import labels_of, positions_of
 from xlisa.panel.layout import Array, Layout
 from xlisa.report.display import Display
@@ -57,7 +57,7 @@ def _counts(cube: xr.DataArray, layout: Layout) -> dict[str, Array]:
     """The size of each significant class at each step, over all places."""
     (classes,) = layout.split(cube.variable)
     names = {code: name for code, name in flag_names(cube).items() if code > 0}
-    return dict(zip(names.values(), _count(classes, tuple(names)), strict=True))
+    return dict(zip(names.values(), count_classes(classes, tuple(names)), strict=True))
 
 
 def _patterns(maps: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:

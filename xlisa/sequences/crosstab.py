@@ -11,7 +11,7 @@ from scipy import stats
 
 from xlisa.cube.build import build_dataset
 from xlisa.cube.classes import flag_names
-from xlisa.errors import XlisaError, warn
+from xlisa.errors import XlisaError, mention, warn
 from xlisa.execution.places import reduce_places
 from xlisa.panel.layout import Layout, find_layout
 from xlisa.sequences.categories import Categories, cluster_map, in_order, read_map
@@ -68,7 +68,7 @@ def _test(counts: np.ndarray) -> dict[str, Any]:
         warn(
             f"{np.sum(expected[occurs] < 5)} of {occurs.sum()} cells expect fewer than 5 places, and the "
             f"least {expected[occurs].min():.2g}, so the chi-square p-value is unreliable. Join rare "
-            "categories, or recut the clusters with a min_size."
+            f"categories, or recut the clusters with a {mention('min_size')}."
         )
     return {
         "counts": counts,

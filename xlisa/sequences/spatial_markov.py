@@ -22,7 +22,7 @@ from xlisa.panel.values import decode, precision
 from xlisa.sequences.chains import CHAIN, PAIR, describe_chains, row_shares
 from xlisa.sequences.neighbour_moves import count_class_moves, count_value_moves, find_cutoffs
 from xlisa.sequences.reading import labels_of, sequence_family
-from xlisa.weights.base import Weights, as_weights, pinned, space_links, time_links
+from xlisa.weights.base import Weights, in_space, pinned, space_links
 from xlisa.weights.links import TimeLinks
 from xlisa.weights.neighbourhood import Neighbourhood, join_links
 
@@ -46,13 +46,7 @@ def _weights_of(data: xr.DataArray, weights: object) -> Weights:
     if weights is None:
         own = data.attrs.get("weights") if is_cube(data) else None
         weights = Weights.from_json(own) if own else "queen"
-    chosen = as_weights(weights)
-    if (time := time_links(chosen)) is not None and time.steps:
-        raise XlisaError(
-            f"The weights {chosen!r} reach across time, and a transition is conditioned on the neighbours at "
-            f"its first step. Give {option('weights')} without .across_time()."
-        )
-    return chosen
+    return in_space(weights, "a transition is conditioned on the neighbours at its first step")
 
 
 def _classing(names: tuple[str, str], number: object, cutoffs: Any, default: int) -> int | np.ndarray:

@@ -11,7 +11,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from xlisa.errors import XlisaError, check_choice, check_integer, option
+from xlisa.errors import XlisaError, check_choice, check_integer, mention, option
 from xlisa.panel.layout import Layout
 from xlisa.weights.adjacency import Adjacency
 from xlisa.weights.contiguity import Contiguity
@@ -27,6 +27,7 @@ from xlisa.weights.stencils import Wrap, check_wrap
 JSON_FORMAT = 1
 SCHEMES = ("contemporaneous", "lagged", "full")
 DIRECTIONS = ("both", "past")
+ACROSS_TIME = mention("across_time", ".across_time()")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -259,6 +260,14 @@ def as_weights(value: object) -> Weights:
 def time_links(weights: Weights) -> TimeLinks | None:
     """The reach in time, or None where `across_time` was never called."""
     return weights._time
+
+
+def in_space(value: object, reason: str) -> Weights:
+    """`as_weights`, for a method that cannot use links across time, for the given reason."""
+    weights = as_weights(value)
+    if weights._time is not None and weights._time.steps:
+        raise XlisaError(f"The weights {weights!r} reach across time, and {reason}. Leave out {ACROSS_TIME}.")
+    return weights
 
 
 def space_links(weights: Weights, layout: Layout) -> Links:

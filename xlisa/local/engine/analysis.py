@@ -11,7 +11,7 @@ from xlisa.benchmark import Benchmark, is_control, reference_steps
 from xlisa.cube.build import build_cube, extent, provenance
 from xlisa.cube.classes import with_untested
 from xlisa.cube.notices import give_notices, step_layers
-from xlisa.errors import XlisaError, function_name, option, warn
+from xlisa.errors import XlisaError, example, function_name, option, warn
 from xlisa.execution.runner import is_lazy
 from xlisa.inference.corrections import classify
 from xlisa.inference.seasonality import seasonal_share
@@ -65,7 +65,8 @@ class Analysis:
         self.time = time_links(options.weights) or TimeLinks()
         if self.time.steps and self.time.scheme == "lagged" and self.layout.shape[0] == 1:
             raise XlisaError(
-                f'{option("scheme", "lagged")} links to other steps only, and the panel has one. Use "full".'
+                f"{option('scheme', 'lagged')} links to other steps only, and the panel has one. "
+                f"Use {example('scheme', 'full')}."
             )
         self.links = self.neighbourhood(self.layout)
         self.precision = "float64"
@@ -141,8 +142,8 @@ class Analysis:
         if self.time.steps and steps > 1 and is_one_step:
             warn(
                 f"The weights reach across time, and {option('benchmark', benchmark)} measures neighbours at "
-                'other steps against one step, so a drift between steps counts as clustering. "window" or '
-                '"pooled" avoids that.'
+                "other steps against one step, so a drift between steps counts as clustering. "
+                f'{example("benchmark", "window")} or "pooled" avoids that.'
             )
         return spans
 

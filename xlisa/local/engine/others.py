@@ -11,6 +11,7 @@ from xlisa.benchmark import is_control
 from xlisa.errors import XlisaError
 from xlisa.local.engine.analysis import Analysis
 from xlisa.panel.layout import Array
+from xlisa.weights.base import ACROSS_TIME
 
 
 def on_panel(other: xr.DataArray, analysis: Analysis, name: str) -> list[Array]:
@@ -42,7 +43,7 @@ def lagged_on_panel(other: xr.DataArray, analysis: Analysis, name: str) -> list[
     if analysis.links.reach[:2] != (0, 0) and analysis.layout.time_dim not in steps:
         raise XlisaError(
             f"{name} is a single map, so weights across time would count each of its values several times, "
-            "and find clusters in noise. Use weights in space alone: leave out .across_time()."
+            f"and find clusters in noise. Use weights in space alone: leave out {ACROSS_TIME}."
         )
     return on_panel(other, analysis, name)
 

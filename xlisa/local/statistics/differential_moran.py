@@ -20,7 +20,7 @@ from xlisa.local.engine.passes import Variable, Variables
 from xlisa.local.statistics import moran
 from xlisa.panel.dims import Dims
 from xlisa.panel.layout import Array, Layout, find_layout
-from xlisa.weights.base import Weights
+from xlisa.weights.base import ACROSS_TIME, Weights
 
 STATISTIC = replace(moran.STATISTIC, name="differential_moran", title="differential local Moran's I")
 
@@ -77,7 +77,7 @@ def _analysis(panel: xr.DataArray, options: Options, steps: int) -> Analysis:
         warn(
             "A place's successive changes share a value, so weights across time cannot test them as they "
             "stand. The links between them are left out, which removes the bias from I, but p can be far too "
-            "large. Weights in space alone are sound: leave out .across_time()."
+            f"large. Weights in space alone are sound: leave out {ACROSS_TIME}."
         )
     return analysis
 
@@ -96,7 +96,9 @@ def repeated(observed: xr.DataArray, options: Options, cube: xr.DataArray) -> An
         # A subset may have lost the blank steps at the start.
         skip = int(np.argmax(np.asarray(layout.split(cube.coords.variables["n_bins"], "steps")[0]) > 0))
     if skip >= layout.shape[0]:
-        raise XlisaError(f"This cube has no step with a change over steps={steps}. Analyse the panel again.")
+        raise XlisaError(
+            f"This cube has no step with a change over {option('steps', steps)}. Analyse the panel again."
+        )
     return _with_changes(analysis, analysis.values, steps, skip)
 
 

@@ -9,7 +9,7 @@ import xarray as xr
 
 from xlisa.benchmark import Benchmark
 from xlisa.cube import colours
-from xlisa.errors import XlisaError
+from xlisa.errors import XlisaError, example
 from xlisa.inference.corrections import SignificanceRule
 from xlisa.inference.null_models.hypergeometric import Hypergeometric
 from xlisa.inference.tile import TestConfig, TileArrays
@@ -130,6 +130,6 @@ def join_count(
     if analysis.links.equal_weight is None:
         raise XlisaError(
             "A join count counts neighbours, and these weights are unequal. Use weights of 0 and 1, such as "
-            "queen, distance_band or knn, or a graph that is not row-standardised."
+            f"{example('weights', 'queen')}, distance_band or knn, or a graph that is not row-standardised."
         )
     return analysis.run()
