@@ -75,7 +75,6 @@ def test_each_option_changes_the_result(panel, name, option):
         ({"correction": "bh"}, "bonferroni"),
         ({"correction_scope": "map"}, "'step'"),
         ({"null": "full"}, "conditional"),
-        ({"null": "total", "permutations": 0}, "needs permutations"),
         ({"alpha": 5}, "between 0 and 1"),
         ({"permutations": 1e3}, "whole number"),
         ({"permutations": 10**9}, "9,999,999"),
@@ -93,6 +92,8 @@ def test_bad_options_name_the_remedy(panel, option, message):
 def test_options_without_meaning_are_not_ignored(panel, cube):
     with pytest.raises(xlisa.XlisaError, match="Gi leaves out"):
         panel.stlisa.getis_ord(star=False, null="total")
+    with pytest.raises(xlisa.XlisaError, match="needs permutations"):
+        panel.stlisa.geary(null="total", permutations=0)
     with pytest.warns(xlisa.XlisaWarning, match="ddof"):
         panel.stlisa.getis_ord(ddof=1)
     with pytest.raises(xlisa.XlisaError, match="not a panel"):

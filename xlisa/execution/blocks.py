@@ -32,6 +32,15 @@ class Block(NamedTuple):
         return tuple(slice(a.start - b.start, a.stop - b.start) for a, b in zip(self, outer, strict=True))
 
 
+class Part(NamedTuple):
+    """One chunk of each of the variables that share their dimensions."""
+
+    name: str
+    variables: tuple[str, ...]
+    chunk: tuple[int, ...]
+    region: tuple[slice, ...]
+
+
 class Halo(NamedTuple):
     """How far a block's work reaches beyond it."""
 

@@ -10,6 +10,7 @@ import xarray as xr
 
 from xlisa.cube.notices import step_layers
 from xlisa.errors import XlisaError, check_flag, switch
+from xlisa.execution.runner import computed
 from xlisa.io.location import Location, reported
 from xlisa.io.store import files, geotiff, tables, zarr_format
 from xlisa.io.store.claims import claimed
@@ -84,6 +85,7 @@ def save(
         else:
             dataset = files.write(dataset, claim, overwrite=overwrite)
     if unseen:
-        import dask
+        from xlisa.execution.dask.arrays import in_this_process
 
-        give_cube_notices(dask.compute(step_layers(dataset), scheduler="synchronous")[0], attrs)
+        with in_this_process("synchronous"):
+            give_cube_notices(computed(step_layers(dataset))[0], attrs)

@@ -6,7 +6,6 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-import dask
 import numpy as np
 import xarray as xr
 
@@ -14,6 +13,7 @@ from xlisa.cube.build import baseline_attrs
 from xlisa.cube.classes import NO_DATA, flag_names, is_cube
 from xlisa.cube.layers import BIN_LAYERS, bare_layer
 from xlisa.errors import XlisaError, check_choice
+from xlisa.execution.runner import computed
 from xlisa.panel.values import decode
 from xlisa.plot.map_geometry import MapGeometry
 from xlisa.plot.text import quantity, rule_of
@@ -103,7 +103,7 @@ def read(
         )
         parts.append((_floats(variable, source), classes))
     maps = []
-    for (source, position), (values, classes) in zip(wanted, dask.compute(*parts), strict=True):
+    for (source, position), (values, classes) in zip(wanted, computed(*parts), strict=True):
         if classes is not None:
             values = np.where((classes == NO_DATA) | np.isnan(classes), np.nan, values)
         maps.append(geometry.arrange(values, tuple(dim for dim in source.array.dims if dim not in position)))

@@ -7,8 +7,6 @@ import numbers
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import dask
-import dask.array as da
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -18,6 +16,7 @@ from matplotlib.lines import Line2D
 from xlisa.cube.classes import as_codes, class_names, family_of
 from xlisa.cube.layers import layer
 from xlisa.errors import XlisaError, check_flag
+from xlisa.execution.dask.arrays import each_chunk
 from xlisa.panel.layout import find_layout
 from xlisa.plot.canvas import FAINT, INK, Drawing, Size, drawing, legend_beside, one_axes
 from xlisa.plot.colormaps import Colors, Palette
@@ -86,8 +85,7 @@ def _over_blocks(function: Callable[..., np.ndarray], arrays: tuple[Any, ...], *
         flat = block.reshape(len(block), -1)
         return function(*flat[:, np.isfinite(flat).all(axis=0)], *arguments)
 
-    blocks = da.stack([da.asarray(array) for array in arrays]).rechunk({0: -1}).to_delayed().ravel()
-    return np.concatenate(dask.compute(*map(dask.delayed(on_valid), blocks)))
+    return np.concatenate(each_chunk(on_valid, arrays))
 
 
 def _survey(x: np.ndarray, y: np.ndarray) -> np.ndarray:

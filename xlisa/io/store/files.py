@@ -106,7 +106,7 @@ def _write_draft(dataset: xr.Dataset, draft: Path, claim: Claim) -> xr.Dataset:
         dataset = dataset.compute()
         writer(dataset, draft)
         return dataset
-    import dask
+    from xlisa.execution.dask.arrays import in_this_process
 
     # Workers cannot share one of these files, and a band at a time would repeat each pass.
     zarr_format.write(dataset, claim, Location.of(f"{draft}.zarr"), overwrite=False, resume=False)
@@ -116,7 +116,7 @@ def _write_draft(dataset: xr.Dataset, draft: Path, claim: Claim) -> xr.Dataset:
     for name, variable in dataset.variables.items():
         if variable.chunks is not None:
             variable.data = stored.variables[name].data
-    with dask.config.set(scheduler="threads"):
+    with in_this_process():
         writer(dataset, draft)
         return dataset.drop_vars([*dataset.data_vars, *BIN_LAYERS], errors="ignore").compute()
 

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-import uuid
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-import dask.array as da
 import numpy as np
 import xarray as xr
 
-from xlisa.execution.dask.windows import READ
+from xlisa.execution.dask.arrays import from_reader
 from xlisa.io.sources import Source, reading
+from xlisa.panel.layout import Array
 
 _Read = Callable[[tuple[slice, ...]], np.ndarray]
 
@@ -53,17 +52,10 @@ class _Windows:
 
 def lazily(
     read: _Read, shape: tuple[int, ...], dtype: np.dtype, chunks: Any, source: Source, watched: Source | None
-) -> da.Array:
+) -> Array:
     """The array whose boxes `read` gives. Reading stops if `watched` is not as its `info` has it."""
     # netCDF4 warns of a type that spells out its byte order, as Zarr's do.
-    dtype = dtype.newbyteorder("=")
-    return da.from_array(
-        _Windows(read, shape, dtype, source, watched),
-        chunks=chunks,
-        # A store's chunks can change with no trace in its metadata, so no two openings share a name.
-        name=f"{READ}{uuid.uuid4().hex}",
-        meta=np.empty((0,) * len(shape), dtype),
-    )
+    return from_reader(_Windows(read, shape, dtype.newbyteorder("="), source, watched), chunks)
 
 
 def _read_variable(variable: xr.Variable, convert: Callable[..., np.ndarray], key: Any) -> np.ndarray:
@@ -76,7 +68,7 @@ def lazy_variable(
     source: Source,
     watched: Source | None,
     convert: Callable[[np.ndarray], np.ndarray] = np.asarray,
-) -> da.Array:
+) -> Array:
     """`lazily` for a variable that xarray has yet to read. A dimension that `chunks` lacks stays whole."""
     if isinstance(chunks, dict):
         chunks = tuple(chunks.get(dim, -1) for dim in variable.dims)

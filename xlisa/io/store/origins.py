@@ -25,12 +25,11 @@ def remember(labelled: xr.DataArray | xr.Dataset, sources: Iterable[Location]) -
 
 
 def refuse_own_input(dataset: xr.Dataset, target: Location) -> None:
-    names = _READ_FROM.get(target.url)
-    if names and any(
-        isinstance(key, tuple) and key[0] in names
-        for array in _lazy_arrays(dataset)
-        for key in array.__dask_graph__()
-    ):
+    if not (names := _READ_FROM.get(target.url)):
+        return
+    from xlisa.execution.dask.arrays import reads_from
+
+    if any(reads_from(array, names) for array in _lazy_arrays(dataset)):
         raise OutputExistsError(
             f"{target} is the input of this result, and is not replaced. Save to another path."
         )

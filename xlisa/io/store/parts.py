@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import itertools
 import math
-import uuid
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
 import zarr
 
-from xlisa.execution.runner import barrier, is_lazy
+from xlisa.execution.blocks import Part
+from xlisa.execution.runner import is_lazy
 from xlisa.execution.threads import in_threads
 from xlisa.io.location import Location
 from xlisa.io.store.claims import Claim
@@ -21,15 +22,6 @@ from xlisa.io.store.zarr_access import zarr_store
 
 _CHUNK_BINS = 2**22
 _SMALL = 2**16
-
-
-class Part(NamedTuple):
-    """One chunk of each of the variables that share their dimensions."""
-
-    name: str
-    variables: tuple[str, ...]
-    chunk: tuple[int, ...]
-    region: tuple[slice, ...]
 
 
 def _chunk_shape(variables: list[xr.Variable]) -> tuple[int, ...]:
@@ -93,59 +85,19 @@ def write_parts(
 ) -> None:
     """Write the parts that are not `done`, in one computation. `check_input` first sees the digest."""
     from xlisa.execution.dask.digest import digest_of
+    from xlisa.execution.dask.writing import write_chunks
 
     arrays = {name: dataset.variables[name].data for name in shapes}
     at_hand = sum(digest_of(array, name) for name, array in arrays.items()) % 2**64
-    # Where graphs share a task, the largest array's version of it is kept, since that one is paced.
-    lazy = {
-        name: arrays[name]
-        for name in sorted(arrays, key=lambda name: -arrays[name].size)
-        if is_lazy(arrays[name])
-    }
     waiting = [part for part in parts if part.name not in done]
-    if not lazy:
-        check_input(at_hand)
-        in_threads(
-            lambda part: writer(part, None, *(arrays[name][part.region] for name in part.variables)), waiting
-        )
+    if any(map(is_lazy, arrays.values())):
+        check_sum = partial(_check_sum, check_input, at_hand)
+        write_chunks(arrays, shapes, waiting, writer, check_sum, check_first=bool(done))
         return
-
-    from dask.core import flatten
-    from dask.task_spec import DataNode, Task, TaskRef
-
-    from xlisa.execution.dask.digest import add_input_digest
-    from xlisa.execution.dask.graphs import SUMMARY, copy_needed
-    from xlisa.execution.dask.schedule import compute_key, pace, pace_width
-
-    graph: dict[Any, Any] = {}
-    outputs = [key for array in lazy.values() for key in flatten(array.__dask_keys__())]
-    for array in lazy.values():
-        copy_needed(dict(array.__dask_graph__()), flatten(array.__dask_keys__()), graph)
-    digest, is_free = add_input_digest(graph, outputs)
-    lazy = {
-        name: array.rechunk(shapes[name], method="tasks") if array.ndim else array
-        for name, array in lazy.items()
-    }
-    for array in lazy.values():
-        copy_needed(dict(array.__dask_graph__()), flatten(array.__dask_keys__()), graph)
-
-    token = uuid.uuid4().hex
-    ready, write, end = f"{SUMMARY}check-input-{token}", f"write-part-{token}", f"written-{token}"
-    if is_free and not done:
-        graph[ready] = Task(ready, _check_sum, check_input, at_hand, TaskRef(digest))
-    else:
-        _check_sum(check_input, at_hand, compute_key(graph, digest))
-        graph[ready] = DataNode(ready, None)
-    for number, part in enumerate(waiting):
-        pieces = [
-            TaskRef((lazy[name].name, *part.chunk)) if name in lazy else arrays[name][part.region]
-            for name in part.variables
-        ]
-        graph[write, number] = Task((write, number), writer, part, TaskRef(ready), *pieces)
-    largest = [(write, number) for number, part in enumerate(waiting) if next(iter(lazy)) in part.variables]
-    pace(graph, largest, pace_width(), f"pace-{token}")
-    graph[end] = Task(end, barrier, *(TaskRef((write, number)) for number in range(len(waiting))))
-    compute_key(graph, end)
+    check_input(at_hand)
+    in_threads(
+        lambda part: writer(part, None, *(arrays[name][part.region] for name in part.variables)), waiting
+    )
 
 
 def _check_sum(check_input: Callable[[int], None], at_hand: int, digest: int) -> None:

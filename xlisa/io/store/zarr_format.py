@@ -92,12 +92,12 @@ def check_target(target: Location, kind: str, *, overwrite: bool, resume: bool) 
 
 def _skeleton(dataset: xr.Dataset, shapes: dict[str, tuple[int, ...]]) -> dict[str, bytes]:
     """The store's files but for the chunks of the large arrays."""
-    import dask.array as da
+    from xlisa.execution.dask.arrays import placeholder
 
     hollow = dataset.copy()
     for name, variable in hollow.variables.items():
         if name in shapes:
-            variable.data = da.empty(variable.shape, dtype=variable.dtype, chunks=-1)
+            variable.data = placeholder(variable.shape, variable.dtype)
             codec = BloscCodec(cname="lz4", clevel=5, shuffle="shuffle")
             variable.encoding = {"chunks": shapes[str(name)], "compressors": (codec,)}
             # An absent chunk reads as the fill value, and Zarr's own 0 would pass for "not significant".
