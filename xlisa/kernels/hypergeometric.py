@@ -8,6 +8,8 @@ import numpy as np
 
 from xlisa.kernels.jit import kernel
 
+_KEPT = 64
+
 
 @kernel
 def _fill(size: float, ones: float, drawn: int, upper: np.ndarray, lower: np.ndarray) -> None:
@@ -37,17 +39,22 @@ def look_up(
     status: np.ndarray,
     size: float,
     ones: float,
-    tables: np.ndarray,
-    known: np.ndarray,
+    most: int,
     upper: np.ndarray,
     lower: np.ndarray,
 ) -> None:
-    """The tails of each bin's count. `tables` keeps them by the number of neighbours, where `known`."""
+    """The tails of each tested bin's count, which are kept for recent numbers of neighbours, up to `most`."""
+    tables, held = np.empty((min(most + 1, _KEPT), 2, most + 1)), np.full(_KEPT, -1)
+    # Ones lie scattered, and a branch at each bin would cost more than the rest.
+    tested, count = np.empty(len(status), np.uint32), 0
     for i in range(len(status)):
-        if status[i] == 0:
-            drawn = int(neighbours[i])
-            if not known[drawn]:
-                _fill(size, ones, drawn, tables[drawn, 0], tables[drawn, 1])
-                known[drawn] = True
-            found = min(max(int(total[i] / weight + 0.5), 0), drawn)
-            upper[i], lower[i] = tables[drawn, 0, found], tables[drawn, 1, found]
+        tested[count] = i
+        count += status[i] == 0
+    for i in tested[:count]:
+        drawn = int(neighbours[i])
+        row = drawn & (_KEPT - 1)
+        if held[row] != drawn:
+            _fill(size, ones, drawn, tables[row, 0], tables[row, 1])
+            held[row] = drawn
+        found = min(max(int(total[i] / weight + 0.5), 0), drawn)
+        upper[i], lower[i] = tables[row, 0, found], tables[row, 1, found]

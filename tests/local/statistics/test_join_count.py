@@ -36,6 +36,7 @@ def test_both_tails_are_hypergeometric(seed, benchmark, wrap, steps):
             )
 
 
+@cases.PEER_WARNINGS
 def test_it_equals_esda():
     values = burnt((12, 12))
     theirs = esda.Join_Counts_Local(cases.queen_of(12, 12), permutations=9999, seed=0).fit(
@@ -85,3 +86,21 @@ def test_other_values_and_unequal_weights_are_refused():
         xlisa.join_count(panel, benchmark=panel.where(panel.x > 0, 0.5))
     with pytest.raises(xlisa.XlisaError, match="unequal"):
         xlisa.join_count(panel, weights=xlisa.stencil(cases.UNEVEN))
+
+
+def test_a_wide_neighbourhood_needs_no_table_of_every_count():
+    values = burnt((150, 150))
+    cube = xlisa.join_count(grid(values), weights=xlisa.queen(130))
+    for y, x in np.argwhere(values)[::1500]:
+        around = values[max(y - 130, 0) : y + 131, max(x - 130, 0) : x + 131]
+        null = hypergeom(values.size - 1, int(values.sum()) - 1, around.size - 1)
+        assert float(cube.p_value[y, x]) == pytest.approx(null.sf(around.sum() - 2), rel=1e-7)
+
+
+def test_a_mask_of_bytes_with_nodata_is_read_and_left_unchanged():
+    values = cases.with_holes(burnt((2, 9, 9)), 0)
+    mask = grid(np.nan_to_num(values, nan=255).astype("u1")).assign_attrs(_FillValue=255)
+    before, found, expected = mask.copy(), xlisa.join_count(mask), xlisa.join_count(grid(values))
+    np.testing.assert_allclose(found.p_value, expected.p_value, rtol=1e-6)
+    np.testing.assert_array_equal(found, expected)
+    assert mask.identical(before)

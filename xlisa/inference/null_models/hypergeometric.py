@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from xlisa.inference.null_models.base import BlockInput, NullModel, TailWriter
 from xlisa.inference.tile import TileArrays
 from xlisa.kernels.hypergeometric import look_up
@@ -19,8 +17,7 @@ class Hypergeometric(NullModel):
         return "the hypergeometric distribution"
 
     def start(self, block: BlockInput) -> TailWriter:
-        counts, weight = block.links.most + 1, block.links.equal_weight or 1.0
-        tables = np.empty((counts, 2, counts))  # Only the rows that come into use take memory.
+        most, weight = block.links.most, block.links.equal_weight or 1.0
 
         def write_tails(tile: TileArrays) -> None:
             benchmark, tails = tile.benchmarks[0], tile.tails
@@ -29,6 +26,6 @@ class Hypergeometric(NullModel):
                 float(round(benchmark.size * benchmark.mean) - tile.inside),
             )
             counted = (tile.lagged[0].total, weight, tile.weights.neighbours, tails.status)
-            look_up(*counted, *others, tables, np.zeros(counts, bool), tails.upper, tails.lower)
+            look_up(*counted, *others, most, tails.upper, tails.lower)
 
         return write_tails

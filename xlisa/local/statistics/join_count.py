@@ -25,19 +25,20 @@ _CLUSTERED, _ISOLATED = 1, 2
 
 
 @kernel
-def _pass_over_zeros(own: np.ndarray, status: np.ndarray, statistic: np.ndarray) -> int:
+def _pass_over_zeros(own: np.ndarray, status: np.ndarray) -> int:
     """Returns how many values are neither 0, 1 nor missing."""
     others = 0
     for i in range(len(own)):
         others += (own[i] != 0) & (own[i] != 1) & (abs(own[i]) < np.inf)
-        status[i] = NOT_TESTED if own[i] == 0 else status[i]
-    statistic[:] = 0
+        status[i] += np.int8(own[i] == 0) * (NOT_TESTED - status[i])
     return others
 
 
 def _screen(tile: TileArrays) -> None:
     own, (size, mean, std, _, _, low, high) = tile.focal, tile.benchmarks[0]
-    if _pass_over_zeros(own, tile.tails.status, tile.out.statistic):
+    if not std > 0:  # The formula is then left out.
+        tile.out.statistic[:] = 0
+    if _pass_over_zeros(own, tile.tails.status):
         found = f"the panel holds {own[np.isfinite(own) & (own != 0) & (own != 1)][0]:g}"
     # Between 0 and 1, only those two values have the variance mean (1 - mean).
     elif size and not ({low, high} <= {0, 1} and abs(std**2 - mean * (1 - mean)) < 1e-12):
@@ -55,7 +56,8 @@ def _joins(
     own: np.ndarray, total: np.ndarray, weight: np.ndarray, count: np.ndarray, joins: np.ndarray
 ) -> None:
     for i in range(len(own)):
-        joins[i] = np.rint(total[i] * count[i] / weight[i]) if own[i] else 0.0
+        ones = np.rint(total[i] * count[i] / weight[i])
+        joins[i] = ones if own[i] != 0 else 0.0
 
 
 def _formula(tile: TileArrays, config: TestConfig) -> None:
@@ -102,8 +104,7 @@ def join_count(
     weights
         As for `moran`, but all links must weigh the same.
     alternative
-        "greater" looks for clusters, as GeoDa and esda do. "less" looks for isolated ones, and "two-sided"
-        and "directed" for both.
+        "greater" looks for clusters, "less" for isolated ones, and "two-sided" and "directed" for both.
     benchmark, alpha, correction, correction_scope, time_dim, x_dim, y_dim
         As for `moran`.
 
