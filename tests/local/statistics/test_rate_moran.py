@@ -37,7 +37,7 @@ def test_it_is_moran_of_the_standardised_rates(seed, benchmark):
     )
 
 
-@pytest.mark.filterwarnings("ignore:The alternative hypothesis")
+@cases.PEER_WARNINGS
 @pytest.mark.parametrize("spread", [0, 0.5])
 def test_it_equals_esda(spread):
     events, people = deaths((10, 10), spread=spread)
@@ -87,3 +87,21 @@ def test_no_people_is_no_data_and_negative_values_are_refused():
     people[0, 0] = -9999
     with pytest.raises(xlisa.XlisaError, match="down to -9999"):
         xlisa.rate_moran(grid(events), grid(people))
+
+
+def test_a_sentinel_in_the_population_is_counted_though_standardising_hides_it():
+    events, people = deaths((2, 6, 6))
+    people[1, 0, :2] = 65535
+    with pytest.warns(xlisa.XlisaWarning, match="2 values look like a nodata sentinel"):
+        xlisa.rate_moran(grid(events), grid(people), seed=0)
+    assert xlisa.rate_moran(grid(events), grid(people).chunk(x=1), seed=0).n_sentinel.values.tolist() == [
+        0,
+        2,
+    ]
+
+
+@pytest.mark.parametrize("rate", [0, 0.013])
+def test_one_rate_everywhere_has_no_test(rate):
+    people = grid(deaths((9, 9))[1])
+    with pytest.warns(xlisa.XlisaWarning, match="constant"):
+        assert (xlisa.rate_moran(rate * people, people, seed=0) == -2).all()

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xlisa.benchmark import Benchmark, reference_steps
+from xlisa.cube.notices import give_notices
 from xlisa.errors import XlisaError
 from xlisa.execution.blocks import Block, Window
 from xlisa.execution.choice import runner_for
@@ -17,6 +18,7 @@ from xlisa.inference.benchmark_stats import (
     BenchmarkStats,
     Sampling,
     Span,
+    ValidCounts,
     benchmark_stats_of,
     valid_counts_of,
 )
@@ -56,14 +58,16 @@ def _terms(events: np.ndarray, people: np.ndarray, e: np.ndarray, p: np.ndarray,
 
 @kernel
 def _standardise(events: np.ndarray, people: np.ndarray, prior: np.ndarray, z: np.ndarray) -> None:
-    mean, variance = prior[0], prior[1]
+    mean, variance, rounding = prior[0], prior[1], 8 * np.finfo(z.dtype).eps * prior[0]
     for i in range(len(z)):
         count, size = np.float64(events[i]), np.float64(people[i])
         whole = variance + mean / size
         # Where the benchmark has no event at all, the rates are left as they are.
         spread = np.sqrt(whole if whole > 0 else mean / size) if mean > 0 else 1.0
         blank = np.inf if (count == np.inf) | (size == np.inf) else np.nan
-        z[i] = (count / size - mean) / spread if _has_rate(count, size) else blank
+        # Equal rates differ in their last bits, which standardising would blow up.
+        excess = count / size - mean if abs(count / size - mean) > rounding else 0.0
+        z[i] = excess / spread if _has_rate(count, size) else blank
 
 
 def _flat(block: Block, step: int, *windows: Window) -> list[np.ndarray]:
@@ -113,6 +117,18 @@ def _rates(pair: tuple[Array, Array], control: tuple[Array, Array] | None, spans
         stats += benchmark_stats_of(runner, term, blocking, valid, [tuple(sorted(set(spans)))], Sampling())
     priors = runner.summary(_priors, spans, *stats)
     return Variable(*(each and _over_blocks(runner, each, priors)["z"] for each in (pair, control)))
+
+
+def _sentinel_counts(valid: ValidCounts) -> dict[str, np.ndarray]:
+    return {"count": valid.sentinels}
+
+
+def _sentinels(values: Array) -> Array:
+    """How many values of each step look like a nodata sentinel."""
+    runner = runner_for(values)
+    valid = valid_counts_of(runner, values, runner.blocking(values, light=True))
+    counts = runner.each(_sentinel_counts, [(valid,)])
+    return runner.gather(counts, [len(values)], {"count": np.int64})["count"]
 
 
 def rate_moran(
@@ -188,4 +204,11 @@ def rate_moran(
     analysis.variables = [
         Variables([_rates(pair, control, spans)]) for pair in zip(analysis.values, people, strict=True)
     ]
-    return analysis.run()
+    # Standardising hides a sentinel from the test's own count.
+    counts = [sum(map(_sentinels, pair)) for pair in zip(analysis.values, people, strict=True)]
+    cube = analysis.run()
+    held = cube.coords.variables["n_sentinel"]
+    cube.coords["n_sentinel"] = analysis.layout.join(counts, "steps", attrs=held.attrs)
+    if not is_lazy(cube.data):
+        give_notices({"n_sentinel": cube.n_sentinel.values})
+    return cube
