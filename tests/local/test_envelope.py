@@ -24,6 +24,7 @@ CUBES = {
 
 def hill():
     values = np.random.default_rng(0).gamma(2, size=(3, 12, 13))
+    values[:, -4:, -4:] *= np.indices((4, 4)).sum(axis=0) % 2 * 3  # rough, for LOSH
     values[:, :4, :4] += np.reshape([2, 4, 6], (3, 1, 1))
     return grid(cases.with_holes(values, 0))
 
@@ -55,6 +56,26 @@ def test_the_bounds_are_order_statistics_of_the_draws():
     null = np.sort(z[1, 3, 3] * z[0].ravel()[cases.table_of_draws(0, 64, 199, 9)[:, :8]].mean(axis=1))
     # p = 2 (1 + 4) / 200 is the last to pass, so a bin must lie beyond the fifth draw from either end.
     np.testing.assert_allclose([found.lower, found.upper], null[[4, -5]], rtol=1e-9)
+
+
+def test_the_lag_is_bounded_in_the_panels_units():
+    panel = noise(2, 8, 8) + np.reshape([10.0, 30], (2, 1, 1))
+    cube = xlisa.moran(panel, benchmark="first", **DRAWS)
+    found = cube.stlisa.envelope(layer="lag").isel(time=1, y=3, x=3)
+    null = np.sort(panel[0].values.ravel()[cases.table_of_draws(0, 64, 199, 9)[:, :8]].mean(axis=1))
+    np.testing.assert_allclose([found.lower, found.upper], null[[4, -5]], rtol=1e-9)
+    assert found.statistic == cube.lag[1, 3, 3]
+    for name in ("geary", "losh"):
+        with pytest.raises(xlisa.XlisaError, match="does not test the lag"):
+            CUBES[name](panel).stlisa.envelope(layer="lag")
+
+
+def test_a_lazy_cube_that_was_masked_is_refused_when_computed():
+    cube = CUBES["moran"](hill()).chunk(time=1)
+    with no_compute():
+        found = cube.where(cube.x > 2).stlisa.envelope()
+    with pytest.raises(xlisa.XlisaError, match="before masking"):
+        found.compute()
 
 
 def test_a_one_sided_normal_test_has_one_critical_z():

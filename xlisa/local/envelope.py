@@ -13,8 +13,7 @@ from xlisa.benchmark import Benchmark, describe
 from xlisa.cube import layers
 from xlisa.cube.build import build_dataset, is_subset
 from xlisa.cube.classes import as_codes, classes_of
-from xlisa.errors import XlisaError, check_choice, option
-from xlisa.execution.runner import is_lazy
+from xlisa.errors import XlisaError, check_choice, example, option
 from xlisa.inference.tile import Layers, TileArrays
 from xlisa.local.anchor import analysis_of
 from xlisa.local.engine.options import recorded
@@ -22,6 +21,7 @@ from xlisa.local.engine.tiles import BlockPlan, BlockTester
 from xlisa.local.table import STATISTICS
 from xlisa.panel.layout import find_layout
 
+_ENDS = ("lower", "upper")
 _HALVINGS = 48
 _FARTHEST = 40  # standard deviations, beyond which no p can be told from 0
 
@@ -57,6 +57,7 @@ def _write_envelope(
         def test(sums: np.ndarray, tile: TileArrays = tile) -> None:
             varied = tile.lagged[0]._replace(**{"squares" if by_squares else "total": sums})
             tester.test(tile._replace(lagged=[varied]))
+            tile.out.lag[:] = sums / tile.weights.total
 
         with np.errstate(all="ignore"):
             reach = benchmark.high - benchmark.low + _FARTHEST * benchmark.std
@@ -78,6 +79,15 @@ def _write_envelope(
                 np.isnan(at_a + tile.out.p_value), np.nan, np.where(np.isnan(bound), beyond, bound)
             )
             out[name][where] = bound.reshape(-1, shape[2])
+
+
+def _check_same(found: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    if not np.allclose(found, kept, rtol=1e-6, atol=0, equal_nan=True):
+        raise XlisaError(
+            "That is not the benchmark of this cube, or the cube was masked. Give its own benchmark, and "
+            "take the envelope before masking."
+        )
+    return np.zeros(found.shape, np.int8)
 
 
 def _recorded_benchmark(cube: xr.DataArray) -> Benchmark:
@@ -105,7 +115,8 @@ def envelope(cube: xr.DataArray, *, layer: str = "statistic", benchmark: Benchma
         A whole LISA cube, of a statistic that sums one variable. A lazy one gives a lazy result, but its
         critical p is computed at once if it was corrected.
     layer
-        "statistic", or "z_score", which Getis-Ord also has for negative values.
+        "statistic"; "z_score", which Getis-Ord also has for negative values; or "lag", the neighbours' mean
+        in the panel's units, which Geary and LOSH do not test.
     benchmark
         The cube's benchmark, where that was a DataArray.
 
@@ -131,7 +142,7 @@ def envelope(cube: xr.DataArray, *, layer: str = "statistic", benchmark: Benchma
     absolute perspective. Geographical Analysis.
     """
     classes_of(cube)
-    check_choice("layer", layer, ("statistic", "z_score"))
+    check_choice("layer", layer, ("statistic", "z_score", "lag"))
     name, layout = cube.attrs["statistic"], find_layout(cube)
     if name not in STATISTICS or STATISTICS[name].second_input in ("other", "others"):
         raise XlisaError(
@@ -149,28 +160,29 @@ def envelope(cube: xr.DataArray, *, layer: str = "statistic", benchmark: Benchma
             cube if held is None else cube.assign_attrs(benchmark=str(held.item()))
         )
     analysis = analysis_of(cube, benchmark, "envelope")
+    if layer == "lag" and (analysis.statistic.needs_squares or analysis.lags):
+        raise XlisaError(f"{name} does not test the lag. Use {example('layer', 'statistic')}.")
     observed = layers.layer(cube, layer, purpose="envelope")
     critical = np.full((len(analysis.values), layout.shape[0]), analysis.options.rule.alpha)
     if analysis.options.rule.correction != "none":
         critical[:] = layout.split(cube.coords.variables["critical_p"].compute(), "steps")
     members = []
     for number, passes in enumerate(analysis.passes()):
-        if not is_lazy(cube.data) and "benchmark_mean" in cube.coords:
-            kept = layout.split(cube.coords.variables["benchmark_mean"], "steps")[number]
-            if not np.allclose(
-                passes.step_layers()["benchmark_mean"], kept, rtol=1e-6, atol=0, equal_nan=True
-            ):
-                raise XlisaError(
-                    "That is not the benchmark of this cube. Give its own, or anchor the cube first."
-                )
         write = partial(_write_envelope, layer=layer, critical=critical[number].astype(passes.dtype))
-        members.append(passes.fill(write, dict.fromkeys(("lower", "upper"), passes.dtype)))
+        bounds, steps = passes.fill(write, dict.fromkeys(_ENDS, passes.dtype)), passes.step_layers()
+        for kept in (each for each in ("benchmark_mean", "n_bins") if each in cube.coords):
+            theirs = layout.split(cube.coords.variables[kept], "steps")[number]
+            pair = xr.Variable("step", steps[kept]), xr.Variable("step", theirs)
+            # Adding the check's zeros makes a lazy result run it.
+            zeros = xr.apply_ufunc(_check_same, *pair, dask="parallelized", output_dtypes=[np.int8]).data
+            bounds = {end: bound + zeros[:, None, None] for end, bound in bounds.items()}
+        members.append(bounds)
     title = cube.coords.variables[layer].attrs.get("long_name", layer)
     variables = {
         end: layout.join(
             [each[end] for each in members], attrs={"long_name": f"{end} critical value of {title}"}
         )
-        for end in ("lower", "upper")
+        for end in _ENDS
     }
     variables["statistic"] = xr.Variable(cube.dims, observed.data, {"long_name": title})
     flags = {
