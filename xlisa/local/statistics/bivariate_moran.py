@@ -50,11 +50,31 @@ def bivariate_moran(
 ) -> xr.DataArray:
     """The panel against the neighbours in another: ``I = z_i * sum_j w_ij z'_j``.
 
-    `other` is a panel or a single map on the same places, or a number of steps, for the panel's own
-    values that many steps earlier. Each variable is standardised by its own benchmark, so a benchmark of
-    DataArrays is a pair: (the panel's, the other's). The bin keeps its value, and the draws come from the
-    other's benchmark. The remaining options, and the classes, are those of `moran`; `lag` is the other's.
-    Under weights that reach forward, the link to the bin's own value is left out.
+    The bin keeps its value, and the draws come from the other's benchmark.
+
+    Parameters
+    ----------
+    other
+        A panel or a single map on the same places; or a number of steps, for the panel's own values that
+        many steps earlier. Weights that reach forward then leave out the link to the bin's own value.
+    benchmark
+        As for `moran`. Each variable is standardised by its own, so a benchmark of DataArrays is a pair:
+        (the panel's, the other's).
+    null
+        Only "conditional".
+    panel, weights, permutations, alternative, alpha, correction, correction_scope, row_standardize, ddof
+        As for `moran`, and so are `seed`, `time_dim`, `x_dim` and `y_dim`.
+
+    Returns
+    -------
+    The LISA cube, with the classes of `moran`. `lag` is the other's.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr, xlisa
+    >>> rain = xr.DataArray(np.arange(1.0, 10).reshape(3, 3), dims=("y", "x"))
+    >>> round(float(xlisa.bivariate_moran(rain, 10 - rain, weights="rook", seed=0).statistic[0, 0]), 6)
+    -1.2
     """
     rule, dims = SignificanceRule(alpha, correction, correction_scope), Dims(time_dim, x_dim, y_dim)
     options = Options(

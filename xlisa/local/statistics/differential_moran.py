@@ -123,8 +123,26 @@ def differential_moran(
 ) -> xr.DataArray:
     """Where change clusters: local Moran's I of ``x[t] - x[t - steps]``.
 
-    Benchmarks apply to the changes, so "first" is the first change, and the first `steps` steps are no
-    data. `observed` holds the changes. The other options, and the classes, are those of `moran`.
+    Parameters
+    ----------
+    steps
+        How many steps a change spans. That many steps at the start are no data.
+    benchmark
+        As for `moran`, but of the changes, so "first" is the first change.
+    panel, weights, permutations, alternative, alpha, correction, correction_scope, null, row_standardize
+        As for `moran`, and so are `ddof`, `seed`, `time_dim`, `x_dim` and `y_dim`.
+
+    Returns
+    -------
+    The LISA cube, with the classes of `moran`. `observed` holds the changes.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr, xlisa
+    >>> before = np.arange(1.0, 10).reshape(3, 3)
+    >>> panel = xr.DataArray([before, 2 * before], dims=("time", "y", "x"))
+    >>> round(float(xlisa.differential_moran(panel, weights="rook", seed=0).statistic[1, 0, 0]), 6)
+    1.2
     """
     rule, dims = SignificanceRule(alpha, correction, correction_scope), Dims(time_dim, x_dim, y_dim)
     options = Options(

@@ -146,14 +146,33 @@ def geary(
     x_dim: Hashable | None = None,
     y_dim: Hashable | None = None,
 ) -> xr.DataArray:
-    """Local Geary's c of each bin: ``c = sum_j w_ij (z_i - z_j)^2`` (Anselin 1995, 2019).
+    """Local Geary's c of each bin: ``c = sum_j w_ij (z_i - z_j)^2``.
 
-    The options are those of `moran`. A small c, with a negative `z_score`, means similar neighbours.
+    A small c, with a negative `z_score`, means similar neighbours.
+
+    Parameters
+    ----------
+    permutations
+        The number of draws. 0 uses the normal approximation, which misleads here, and only under the
+        conditional null.
+    panel, weights, benchmark, alternative, alpha, correction, correction_scope, null, row_standardize, ddof
+        As for `moran`, and so are `seed`, `time_dim`, `x_dim` and `y_dim`.
 
     Returns
     -------
     The LISA cube: 0 not significant; in the lower tail 1 high-high, 2 low-low and 3 other positive;
     in the upper tail 4 negative; -1 no data and -2 undefined.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr, xlisa
+    >>> panel = xr.DataArray(np.arange(1.0, 10).reshape(3, 3), dims=("y", "x"))
+    >>> round(float(xlisa.geary(panel, weights="rook", seed=0).statistic[0, 0]), 6)
+    0.75
+
+    References
+    ----------
+    Anselin (1995), Local indicators of spatial association: LISA. Geographical Analysis 27.
     """
     rule, dims = SignificanceRule(alpha, correction, correction_scope), Dims(time_dim, x_dim, y_dim)
     options = Options(

@@ -104,18 +104,36 @@ def getis_ord(
     x_dim: Hashable | None = None,
     y_dim: Hashable | None = None,
 ) -> xr.DataArray:
-    """Hot and cold spots: ``G = sum_j w_ij x_j / sum x`` (Getis and Ord 1992; Ord and Getis 1995).
-
-    With `star` the bin is its own neighbour (Gi*); without, it is left out of the sum and of the
-    benchmark (Gi). The other options are those of `moran`. `statistic` is the ratio G, which is NaN where
-    the benchmark holds negative values, and `z_score` is Ord and Getis's standardised form.
+    """Hot and cold spots: ``G = sum_j w_ij x_j / sum x``.
 
     Under the conditional null a bin's own value cancels, so Gi and Gi* have the same permutation p, while
     Gi*'s z belongs to the total null: a lone spike has a large z and no small p.
 
+    Parameters
+    ----------
+    star
+        Whether the bin is its own neighbour (Gi*), or is left out of the sum and of the benchmark (Gi).
+    ddof
+        Does not apply: the divisor is always n.
+    panel, weights, benchmark, permutations, alternative, alpha, correction, correction_scope, null
+        As for `moran`, and so are `row_standardize`, `seed`, `time_dim`, `x_dim` and `y_dim`.
+
     Returns
     -------
-    The LISA cube: 0 not significant, 1 hot, 2 cold, -1 no data and -2 undefined.
+    The LISA cube: 0 not significant, 1 hot, 2 cold, -1 no data and -2 undefined. `statistic` is the ratio G,
+    which is NaN where the benchmark holds negative values, and `z_score` is its standardised form.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr, xlisa
+    >>> panel = xr.DataArray(np.arange(1.0, 10).reshape(3, 3), dims=("y", "x"))
+    >>> round(45 * float(xlisa.getis_ord(panel, weights="rook", seed=0).statistic[0, 0]))
+    7
+
+    References
+    ----------
+    Ord and Getis (1995), Local spatial autocorrelation statistics: distributional issues and an application.
+    Geographical Analysis 27.
     """
     rule, dims = SignificanceRule(alpha, correction, correction_scope), Dims(time_dim, x_dim, y_dim)
     options = Options(
