@@ -10,6 +10,7 @@ import xarray as xr
 
 import xlisa
 from tests.support import grid
+from xlisa.panel.values import decode
 
 
 @wraps(xlisa.spatial_markov)
@@ -20,12 +21,40 @@ def spatial_markov(data, **options):
         return xlisa.spatial_markov(data, **options)
 
 
+def derived(panel, function):
+    """Another variable on the panel's bins, as a function of its values. What is not finite stays so."""
+    values = decode(panel).astype(float).data
+    values = np.where(np.isfinite(values), function(values.clip(0, 999)), values)
+    kept = {key: value for key, value in panel.attrs.items() if key == "long_name"}
+    return xr.DataArray(values, panel.coords, panel.dims, attrs=kept)
+
+
+@wraps(xlisa.join_count)
+def join_count(panel, **options):
+    return xlisa.join_count(derived(panel, lambda values: values > 120), **options)
+
+
+@wraps(xlisa.rate_moran)
+def rate_moran(events, population=None, **options):
+    people = derived(events, lambda values: 900 + 50 * (values % 7))
+    return xlisa.rate_moran(events, people if population is None else population, **options)
+
+
+@wraps(xlisa.multivariate_geary)
+def multivariate_geary(panel, others=None, **options):
+    return xlisa.multivariate_geary(panel, others or [derived(panel, lambda values: values % 50)], **options)
+
+
 DRAWS = {"permutations": 199, "seed": 0}
 LOCAL = {
     "moran": partial(xlisa.moran, **DRAWS),
     "geary": partial(xlisa.geary, **DRAWS),
     "getis_ord": partial(xlisa.getis_ord, **DRAWS),
     "losh": xlisa.losh,
+    "permuted_losh": partial(xlisa.losh, **DRAWS),
+    "join_count": partial(join_count, alternative="two-sided"),
+    "rate_moran": partial(rate_moran, **DRAWS),
+    "multivariate_geary": partial(multivariate_geary, **DRAWS),
     "bivariate_moran": partial(xlisa.bivariate_moran, other=1, **DRAWS),
     "differential_moran": partial(xlisa.differential_moran, **DRAWS),
     "compare_benchmarks": partial(xlisa.compare_benchmarks, benchmarks=("first", "previous"), **DRAWS),
@@ -62,6 +91,7 @@ OF_CUBES = OF_SEQUENCES | {
         cube, **{dim: 3 for dim in cube.dims if cube.sizes[dim] in (7, 8)}
     ),
     "anchor": partial(xlisa.anchor, benchmark="first"),
+    "envelope": xlisa.envelope,
     "reclassify": partial(xlisa.reclassify, alpha=0.2),
     "summary": xlisa.summary,
     "to_dataset": xlisa.to_dataset,

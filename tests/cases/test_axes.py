@@ -125,7 +125,7 @@ def test_uneven_years_give_one_result_on_any_calendar(name, calendar):
     assert_same(found, expected, rtol=1e-12)
 
 
-@each(METHODS, but=["trajectory", "cube_outliers"])
+@each(METHODS, but=["trajectory", "cube_outliers", "multivariate_geary"])
 @ENGINES
 def test_rolling_a_global_grid_rolls_the_result(name, engine):
     world = make_panel().rename(x="lon", y="lat").assign_coords(lon=np.arange(0.0, 360, 45))

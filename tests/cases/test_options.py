@@ -32,6 +32,8 @@ OTHER = {
     "benchmarks": (("own", "pooled"), {}),
     "statistic": ("geary", {}),
     "other": (2, {}),
+    "others": ([noise(10, 7, 8)], {}),
+    "population": (make_panel(1), {}),
     "steps": (2, {}),
     "star": (False, {}),
     "radii": (["1 cells", "3 cells"], {}),
@@ -82,6 +84,7 @@ CHOICES = {
 UNUSED = {
     ("getis_ord", "ddof"),
     ("bivariate_moran", "null"),
+    ("envelope", "benchmark"),
     ("mann_kendall", "layer"),
     ("change_points", "layer"),
     ("cluster_sequences", "method"),
@@ -97,7 +100,7 @@ def options_of(name):
 OPTIONS = [
     (name, option)
     for name in METHODS
-    if name not in ("hamed_rao", "ar1", "cube_emerging", "cube_outliers", "cube_markov")
+    if name not in ("permuted_losh", "hamed_rao", "ar1", "cube_emerging", "cube_outliers", "cube_markov")
     for option in options_of(name)
 ]
 
@@ -129,7 +132,7 @@ def test_a_misspelt_value_lists_the_choices(name, option):
         run(name, source(name), **{option: "typo"})
 
 
-@each(METHODS)
+@each(METHODS, but=["join_count"])
 @ENGINES
 def test_the_input_is_unchanged(name, engine):
     panel = make_panel().assign_attrs(_FillValue=120.0, history={"made": ["today"]})

@@ -57,7 +57,7 @@ def test_declared_nodata_is_nan(name):
     assert_same(run(name, holed(-3.4e38, "f4", _FillValue=-3.4e38)), run(name, holed(dtype="f4")))
 
 
-@each(OF_PANELS)
+@each(OF_PANELS, but=["join_count"])
 def test_an_undeclared_sentinel_is_warned_of(name):
     with pytest.warns(xlisa.XlisaWarning) as caught:
         run(name, holed(1e20))
@@ -86,7 +86,7 @@ def test_a_frame_of_nan_changes_nothing_inside(name):
 @ENGINES
 def test_a_constant_or_empty_step_has_no_test_and_harms_no_other(name, engine):
     panel = make_panel()
-    panel[2], panel[5] = 7, np.nan
+    panel[2], panel[5] = 200 if name == "join_count" else 7, np.nan
     with quietly():
         found = run(name, engine(panel))
     assert found.p_value.isel(time=[2, 5]).isnull().all()
@@ -100,6 +100,7 @@ def test_a_constant_or_empty_step_has_no_test_and_harms_no_other(name, engine):
 @ENGINES
 def test_a_bin_with_no_neighbour_is_undefined(name, engine):
     panel = make_panel()
+    panel[:, 3, 3] = 200  # A join count tests only its ones.
     panel = panel.where(np.maximum(abs(panel.y - 4), abs(panel.x - 3)) != 1)
     found = run(name, engine(panel)).sel(y=4, x=3, time=slice(2001, None))
     assert (found.lisa == -2).all()
@@ -124,7 +125,7 @@ def test_a_cloud_on_the_last_step_leaves_a_hot_spot_hot(engine):
     assert (found.hot_share, found.n_valid) == (1, 9)
 
 
-@each(LOCAL, but=["losh", "differential_moran", "bivariate_moran", "geary"])
+@each(["moran", "getis_ord", "compare_benchmarks", "rate_moran"])
 def test_ties_in_sparse_values_flag_little(name):
     values = np.zeros((2, 900))
     values[:, np.random.default_rng(0).choice(900, 12, replace=False)] = 1
@@ -148,7 +149,8 @@ def test_the_type_of_the_values_does_not_matter(name):
         assert_same(run(name, panel > 120), run(name, 1.0 * (panel > 120)), **SINGLE)
 
 
-@each(OF_PANELS, but=["global_g"])
+# At 1e9 a residual keeps five digits, so LOSH counts a few more draws as ties.
+@each(OF_PANELS, but=["global_g", "join_count", "rate_moran", "multivariate_geary", "permuted_losh"])
 @pytest.mark.parametrize("offset", [1e9, -1000])
 def test_an_offset_changes_no_test(name, offset):
     panel = make_panel() / 20 + np.random.default_rng(1).normal(size=(10, 7, 8)) / 20
@@ -175,7 +177,7 @@ def _clipped(cube):
     return cube.rio.write_crs(3857).rio.clip([shapely.box(1.5, 0, 9, 9)], drop=False)
 
 
-@each(OF_CUBES, but=["trajectory"])
+@each(OF_CUBES, but=["trajectory", "envelope"])
 @pytest.mark.parametrize(
     "cut",
     [lambda cube: cube.where(cube.x > 1), lambda cube: lazy(cube).where(cube.x > 1), _clipped],

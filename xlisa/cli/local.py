@@ -37,6 +37,8 @@ def _further(source: Input, files: list[str], variables: list[str], statistic: s
         raise XlisaError(
             f"There are {len(files)} --other and {len(variables)} --other-variable. Give one for each."
         )
+    if argument != "other" and any(map(str.isdecimal, files)):
+        raise XlisaError(f"{statistic} cannot look back a number of steps. Give --other a file.")
     found = [
         int(file) if file.isdecimal() else source.further(file, name)
         for file, name in zip_longest(files, variables)

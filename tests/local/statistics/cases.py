@@ -15,6 +15,7 @@ from xlisa.kernels.draws import draw
 UNEVEN = np.array([[0.5, 1, 0], [2, 0, 1], [0.5, 1, 0.25]])
 NOISES = pytest.mark.parametrize("kind", ["normal", "skewed", "sparse", "masked"])
 BENCHMARKS = st.sampled_from(["own", "first", "previous", "pooled"])
+PEER_WARNINGS = pytest.mark.filterwarnings("ignore:The alternative hypothesis", "ignore:The inplace keyword")
 SEEDS = st.integers(0, 2**16)
 
 

@@ -39,6 +39,7 @@ def test_the_counts_equal_those_of_whole_bins_drawn_one_by_one(seed, benchmark, 
         np.testing.assert_allclose(found, [observed, *tails], rtol=1e-9, atol=1e-12)
 
 
+@cases.PEER_WARNINGS
 def test_it_equals_esda():
     panels = [noise(8, 8, seed=seed) for seed in range(3)]
     np.random.seed(0)  # noqa: NPY002  (esda draws from the global state)
@@ -79,3 +80,11 @@ def test_bad_input_names_the_remedy():
         xlisa.multivariate_geary(panel, [panel, panel[:, 1:]])
     with pytest.raises(xlisa.XlisaError, match="needs permutations"):
         xlisa.multivariate_geary(panel, [panel], permutations=0)
+
+
+def test_offsets_and_scales_change_no_test():
+    a, b = noise(2, 9, 9), noise(2, 9, 9, seed=1)
+    found, expected = (
+        xlisa.multivariate_geary(x, [y], permutations=199, seed=0) for x, y in ((a + 1e9, b * 1e-9), (a, b))
+    )
+    np.testing.assert_array_equal(found.p_value, expected.p_value)
