@@ -38,11 +38,14 @@ def pygeoda_weights(shapes):
     )
 
 
-def pygeoda_time(name, weights, values):
+def pygeoda_time(name, weights, *values):
     import pygeoda
+    from pygeoda.sa.moran import local_moran_eb
 
-    work = partial(getattr(pygeoda, name), weights, values.tolist(), permutations=999)
-    return best_time(partial(work, permutation_method="lookup", cpu_threads=2), 1, warm=False) / len(values)
+    function = local_moran_eb if name == "local_moran_eb" else getattr(pygeoda, name)
+    work = partial(function, weights, *(each.tolist() for each in values), permutations=999)
+    seconds = best_time(partial(work, permutation_method="lookup", cpu_threads=2), 1, warm=False)
+    return seconds / values[0].shape[-1]
 
 
 def esda_time(name, weights, small_weights, values):
@@ -85,6 +88,43 @@ def against_peers():
         if large:
             work = "Moran, 2000 x 2000, 999 permutations (pygeoda at 500 x 500)"
             yield ratio(work, large[0], theirs, "faster than pygeoda", at_least=1000)
+    yield from of_other_values(geoda)
+
+
+def of_other_values(geoda):
+    """pygeoda draws only for the ones of a join count, so its time grows with their share."""
+    rng, shape, draws = np.random.default_rng(0), (SIDE, SIDE), {"permutations": 999}
+    people = rng.lognormal(6, 1, shape).round() + 1
+    rates = np.array([rng.poisson(people * 0.01 * rng.lognormal(0, 0.3, shape)), people])
+    three, ones = rng.normal(size=(3, *shape)), (rng.random((1, *shape)) < 0.3).astype(float)
+    (events, population), (first, *others), (burnt,) = (
+        [xr.DataArray(each, dims=("y", "x")) for each in arrays] for arrays in (rates, three, ones)
+    )
+    for title, ours, name, values, target in (
+        (
+            "Join count, 30% ones",
+            partial(timed, "join_count", burnt, 15),
+            "local_joincount",
+            ones.reshape(1, -1),
+            200,
+        ),
+        (
+            "Rate Moran",
+            partial(timed, "rate_moran", events, 15, population=population, **draws),
+            "local_moran_eb",
+            rates.reshape(2, -1),
+            200,
+        ),
+        (
+            "Multivariate Geary, three variables",
+            partial(timed, "multivariate_geary", first, 3, others=others, **draws),
+            "local_multigeary",
+            three.reshape(1, 3, -1),
+            10,
+        ),
+    ):
+        times = in_turns(ours, partial(pygeoda_time, name, geoda, *values))
+        yield ratio(f"{title}, 500 x 500, 999 permutations", *times, "faster than pygeoda", at_least=target)
 
 
 def on_polygons():

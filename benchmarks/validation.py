@@ -95,6 +95,34 @@ def false_positives():
     yield "LOSH", "xlisa, chi-square", *(rate(losh, maps(kind, MAPS, (2,))) for kind in NOISE)
 
 
+def further_false_positives():
+    for title, label, analyse, steps in (
+        ("LOSH", "permutations", partial(xlisa.losh, permutations=999), ()),
+        ("Multivariate Geary", "permutations", multivariate, (3,)),
+        ("Rate Moran", "permutations", rates, ()),
+        ("Join count", "exact, two-sided", partial(joins, alternative="two-sided"), ()),
+        ("Join count", "exact, upper tail", joins, ()),
+        ("Moran, total null", "normal approximation", partial(xlisa.moran, null="total", permutations=0), ()),
+    ):
+        yield title, label, *(rate(analyse, maps(kind, MAPS, steps)) for kind in NOISE)
+
+
+def multivariate(panel, seed):
+    a, b, c = (panel.isel(time=step, drop=True) for step in range(3))
+    return xlisa.multivariate_geary(a, [a + b, a - c], permutations=999, seed=seed)
+
+
+def rates(events, seed):
+    people = np.random.default_rng([seed, 1]).lognormal(6, 1, events.shape)
+    return xlisa.rate_moran(events, grid(people), permutations=999, seed=seed)
+
+
+def joins(panel, seed, **options):
+    """Of the values above the mean. Zeros are marked as having no test, so the share is of the ones."""
+    cube = xlisa.join_count((panel > panel.mean()).where(panel.notnull()), **options)
+    return cube.where(cube.p_value.notnull(), -2)
+
+
 def bivariate(panel, **options):
     return xlisa.bivariate_moran(panel[0], panel[1], **options)
 
@@ -241,6 +269,7 @@ def reproduced(folder):
 def main(names):
     tables = {
         "false-positives": (("Statistic", "Test", *NOISE), false_positives),
+        "further": (("Statistic", "Test", *NOISE), further_false_positives),
         "global": (("Statistic", "Test", *NOISE), global_false_positives),
         "far-tails": (("Statistic", "Test", *NOISE), far_tails),
         "discoveries": (
