@@ -76,6 +76,10 @@ class _Message(Exception):
         super().__init__(*(unmarked(each) if isinstance(each, str) else each for each in args))
         self.marked = " ".join(map(str, args))
 
+    def __reduce__(self) -> tuple[object, ...]:
+        # Without it tblib, which distributed installs, cannot unpickle those that are also an OSError.
+        return type(self), self.args, self.__dict__
+
     @property
     def parts(self) -> list[str | Mention]:
         return _parts(self.marked)
