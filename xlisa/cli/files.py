@@ -104,7 +104,7 @@ class Input(Files):
     def reference(self, text: str) -> Any:
         """What a benchmark or a baseline names: a file's panel, a period, or else the text itself."""
         if "/" in text or text.lower().endswith((".zarr", ".nc", ".tif", ".tiff", ".csv")):
-            return self.another(text)
+            return self.another(text, self.variable)
         return slice(*(end or None for end in text.split("..", 1))) if ".." in text else text
 
     def baseline_options(self) -> dict[str, Any]:
@@ -176,9 +176,9 @@ class Input(Files):
             return self.prepared(result["lisa"] if "lisa" in getattr(result, "data_vars", ()) else result)
         return self.panel()
 
-    def another(self, path: str, variable: str | None = None) -> Any:
+    def another(self, path: str, variable: str | None) -> Any:
         self.read.append(path)
-        return xlisa.open_panel(path, variable=variable or self.variable, storage_options=self.storage(path))
+        return xlisa.open_panel(path, variable=variable, storage_options=self.storage(path))
 
     def dims(self) -> dict[str, Any]:
         return given(time_dim=self.time_dim, x_dim=self.x_dim, y_dim=self.y_dim)

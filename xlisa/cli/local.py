@@ -39,10 +39,16 @@ def _further(source: Input, files: list[str], variables: list[str], statistic: s
         )
     if argument != "other" and any(map(str.isdecimal, files)):
         raise XlisaError(f"{statistic} cannot look back a number of steps. Give --other a file.")
-    found = [
-        int(file) if file.isdecimal() else source.further(file, name)
-        for file, name in zip_longest(files, variables)
-    ]
+    default = source.variable if argument == "other" else None
+    try:
+        found = [
+            int(file) if file.isdecimal() else source.further(file, name or default)
+            for file, name in zip_longest(files, variables)
+        ]
+    except XlisaError as error:
+        if "variable" not in error.names:
+            raise
+        raise XlisaError(f"{error.marked} For --other, that flag is --other-variable.") from None
     if argument == "others":
         return found
     if len(found) > 1:
