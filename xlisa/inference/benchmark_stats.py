@@ -13,6 +13,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from xlisa.execution.blocks import Block, Blocking, Window, tiles
+from xlisa.execution.choice import runner_for
 from xlisa.execution.runner import Ref, Runner
 from xlisa.kernels.draws import Draws, draw, locate
 from xlisa.kernels.moments import Moments, add_powers, span_moments
@@ -21,6 +22,7 @@ from xlisa.panel.layout import Array
 Span: TypeAlias = tuple[int, int]
 """The steps start:stop whose bins make up a benchmark."""
 
+SUSPECT = ("n_infinite", "n_sentinel")
 _TILE_BINS = 2**19
 _SENTINELS = np.array(
     [-999, -999.9, -9999, -9999.9, -99999, -999999, -32768, -32767, 32767, 65535, 99999, 999999]
@@ -232,6 +234,17 @@ def valid_counts_of(runner: Runner, array: Array, blocking: Blocking) -> Ref:
     """The first pass: the `ValidCounts` of a whole array."""
     parts = runner.each(count_valid, list(zip(runner.windows(array, blocking), blocking, strict=True)))
     return runner.summary(_merge_counts, parts, blocking)
+
+
+def _suspect(valid: ValidCounts) -> dict[str, np.ndarray]:
+    return dict(zip(SUSPECT, (valid.infinite, valid.sentinels), strict=True))
+
+
+def count_suspect(values: Array) -> dict[str, Array]:
+    """How many values of each step are infinite, and how many look like a nodata sentinel."""
+    runner = runner_for(values)
+    counts = runner.summary(_suspect, valid_counts_of(runner, values, runner.blocking(values, light=True)))
+    return runner.gather([counts], [len(values)], dict.fromkeys(SUSPECT, np.int64))
 
 
 def benchmark_stats_of(

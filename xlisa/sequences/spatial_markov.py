@@ -97,7 +97,7 @@ def _of_panel(
                 edges = edges.astype(precision(layout.source))
         counts.append(count_value_moves(values, links, (edges, lag_edges)))
     infinite = _stacked(layout, [valid.infinite.sum() for valid in checked])
-    give_notices({"n_infinite": infinite, "n_sentinel": np.array([valid.sentinels for valid in checked])}, {})
+    give_notices({"n_infinite": infinite, "n_sentinel": np.array([valid.sentinels for valid in checked])})
     variables = {}
     for which, (name, (dim, what)) in enumerate(_CUTOFFS.items()):
         title = {"long_name": f"upper bound of each class of the {what} but the last"}

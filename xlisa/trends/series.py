@@ -14,9 +14,8 @@ from xlisa.cube.classes import is_cube
 from xlisa.cube.layers import BIN_LAYERS, layer
 from xlisa.cube.notices import give_notices, step_layers
 from xlisa.errors import XlisaError, check_choice, option
-from xlisa.execution.choice import runner_for
 from xlisa.execution.runner import is_lazy
-from xlisa.inference.benchmark_stats import ValidCounts, valid_counts_of
+from xlisa.inference.benchmark_stats import count_suspect
 from xlisa.inference.corrections import SignificanceRule, critical_over_map
 from xlisa.inference.seasonality import seasonal_share
 from xlisa.kernels.trend import gather
@@ -26,7 +25,6 @@ from xlisa.panel.layout import Array, Layout
 from xlisa.panel.values import decode
 
 NO_DATA = -128
-_SUSPECT = ("n_infinite", "n_sentinel")
 _BATCH_BINS = 2**14
 
 
@@ -44,18 +42,6 @@ def checked_layout(data: xr.DataArray, dims: Dims, fewest: int, purpose: str) ->
 def tied(z: Array) -> Array:
     """A cube's z-scores as float32, so that equal sums tie whatever order they were added in."""
     return z.astype(np.float32, copy=False)
-
-
-def _totals(valid: ValidCounts) -> dict[str, np.ndarray]:
-    counts = (valid.infinite, valid.sentinels)
-    return {name: count.sum(keepdims=True) for name, count in zip(_SUSPECT, counts, strict=True)}
-
-
-def _count_suspect(values: Array) -> dict[str, Array]:
-    runner = runner_for(values)
-    totals = runner.summary(_totals, valid_counts_of(runner, values, runner.blocking(values)))
-    counts = runner.gather([totals], [1], dict.fromkeys(_SUSPECT, np.int64))
-    return {name: count.reshape(()) for name, count in counts.items()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,10 +79,14 @@ class Series:
         """The Dataset of the maps. A panel's also counts its suspect values, as a cube has done already."""
         attrs = {**({"layer": self.layer} if self.layer else {}), "series": self.title, **options}
         result = build_dataset(self.layout, name, join_maps(self.layout, found, described), attrs)
-        checks = [{} if self.layer else _count_suspect(values) for values in self.members]
-        for check, values in zip(checks, self.members, strict=True):
+        checks = []
+        for values in self.members:
+            suspect = {} if self.layer else count_suspect(values)
             shares = seasonal_share(values, self.layout, is_wanted="period" not in options)
-            check |= {key: share[0, ...] for key, share in shares.items()}
+            checks.append(
+                {key: count.sum() for key, count in suspect.items()}
+                | {key: share[0, ...] for key, share in shares.items()}
+            )
         result = result.assign_coords(
             join_maps(self.layout, checks, {key: LONG_NAMES[key] for key in checks[0]})
         )

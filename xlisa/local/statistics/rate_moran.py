@@ -18,8 +18,8 @@ from xlisa.inference.benchmark_stats import (
     BenchmarkStats,
     Sampling,
     Span,
-    ValidCounts,
     benchmark_stats_of,
+    count_suspect,
     valid_counts_of,
 )
 from xlisa.inference.corrections import SignificanceRule
@@ -119,18 +119,6 @@ def _rates(pair: tuple[Array, Array], control: tuple[Array, Array] | None, spans
     return Variable(*(each and _over_blocks(runner, each, priors)["z"] for each in (pair, control)))
 
 
-def _sentinel_counts(valid: ValidCounts) -> dict[str, np.ndarray]:
-    return {"count": valid.sentinels}
-
-
-def _sentinels(values: Array) -> Array:
-    """How many values of each step look like a nodata sentinel."""
-    runner = runner_for(values)
-    valid = valid_counts_of(runner, values, runner.blocking(values, light=True))
-    counts = runner.each(_sentinel_counts, [(valid,)])
-    return runner.gather(counts, [len(values)], {"count": np.int64})["count"]
-
-
 def rate_moran(
     events: xr.DataArray,
     population: xr.DataArray,
@@ -205,7 +193,10 @@ def rate_moran(
         Variables([_rates(pair, control, spans)]) for pair in zip(analysis.values, people, strict=True)
     ]
     # Standardising hides a sentinel from the test's own count.
-    counts = [sum(map(_sentinels, pair)) for pair in zip(analysis.values, people, strict=True)]
+    counts = [
+        sum(count_suspect(each)["n_sentinel"] for each in pair)
+        for pair in zip(analysis.values, people, strict=True)
+    ]
     cube = analysis.run()
     held = cube.coords.variables["n_sentinel"]
     cube.coords["n_sentinel"] = analysis.layout.join(counts, "steps", attrs=held.attrs)
