@@ -69,6 +69,22 @@ def to_dataset(cube: xr.DataArray) -> xr.Dataset:
     """The cube as a Dataset: `lisa`, the classes, and each layer as a variable of its own.
 
     The layers are missing wherever the class is, also after `where` or `rio.clip`.
+
+    Parameters
+    ----------
+    cube
+        A LISA cube.
+
+    Returns
+    -------
+    A Dataset that shares the cube's arrays, and is lazy if they are.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr, xlisa
+    >>> panel = xr.DataArray(np.arange(1.0, 10).reshape(3, 3), dims=("y", "x"))
+    >>> "p_value" in xlisa.moran(panel, seed=0).stlisa.to_dataset().data_vars
+    True
     """
     classes_of(cube)
     held = [name for name in LAYERS if name in cube.coords]

@@ -55,8 +55,27 @@ def global_geary(
     """Geary's C of each step: how much neighbours differ over the whole map.
 
     C = (n - 1) sum_ij w_ij (x_i - x_j)^2 / (2 S0 sum_i (x_i - mean)^2). Clustering gives C below 1 and a
-    negative `z_score`, so its one-sided test is `alternative="less"`. The options and the result are
-    those of `global_moran`.
+    negative `z_score`, so its one-sided test is `alternative="less"`.
+
+    Parameters
+    ----------
+    panel, weights, inference, permutations, alternative, row_standardize, seed, time_dim, x_dim, y_dim
+        As for `global_moran`.
+
+    Returns
+    -------
+    The Dataset of `global_moran`.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr, xlisa
+    >>> panel = xr.DataArray(np.arange(1.0, 10).reshape(3, 3), dims=("y", "x"))
+    >>> round(float(xlisa.global_geary(panel, weights="rook", seed=0).statistic), 3)
+    0.333
+
+    References
+    ----------
+    Cliff and Ord (1981), Spatial Processes: Models and Applications. Pion.
     """
     options = GlobalOptions(inference, permutations, alternative, row_standardize, seed)
     return analyse(panel, GEARY, [weights], options, Dims(time_dim, x_dim, y_dim))

@@ -71,8 +71,28 @@ def global_g(
     """Getis and Ord's G of each step: whether it is the high or the low values that cluster.
 
     G = sum_ij w_ij x_i x_j / sum_ij x_i x_j, over i != j. G above `expected` means that high values lie
-    together. Negative values are refused; for a lazy panel, when the result is computed. The options and
-    the result are those of `global_moran`, but G has no "normality" test.
+    together. Negative values are refused; for a lazy panel, when the result is computed.
+
+    Parameters
+    ----------
+    panel, weights, inference, permutations, alternative, row_standardize, seed, time_dim, x_dim, y_dim
+        As for `global_moran`, but G has no "normality" test.
+
+    Returns
+    -------
+    The Dataset of `global_moran`.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr, xlisa
+    >>> panel = xr.DataArray(np.arange(1.0, 10).reshape(3, 3), dims=("y", "x"))
+    >>> round(float(xlisa.global_g(panel, weights="rook", seed=0).statistic), 3)
+    0.391
+
+    References
+    ----------
+    Getis and Ord (1992), The analysis of spatial association by use of distance statistics. Geographical
+    Analysis 24.
     """
     options = GlobalOptions(inference, permutations, alternative, row_standardize, seed)
     return analyse(panel, G, [weights], options, Dims(time_dim, x_dim, y_dim))

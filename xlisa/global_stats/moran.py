@@ -81,6 +81,17 @@ def global_moran(
     Returns
     -------
     A Dataset along time, of `statistic`, `expected`, `variance`, `z_score` and `p_value`.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr, xlisa
+    >>> panel = xr.DataArray(np.arange(1.0, 10).reshape(3, 3), dims=("y", "x"))
+    >>> round(float(xlisa.global_moran(panel, weights="rook", seed=0).statistic), 3)
+    0.556
+
+    References
+    ----------
+    Cliff and Ord (1981), Spatial Processes: Models and Applications. Pion.
     """
     options = GlobalOptions(inference, permutations, alternative, row_standardize, seed)
     return analyse(panel, MORAN, [weights], options, Dims(time_dim, x_dim, y_dim))

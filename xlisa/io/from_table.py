@@ -75,6 +75,10 @@ def from_table(
     storage_options
         Passed to fsspec, for a URL.
 
+    Returns
+    -------
+    A panel over (time, location).
+
     Examples
     --------
     >>> wide = pd.DataFrame({"name": ["a", "b"], "2000": [1, 2], "2001": [3, 4]})

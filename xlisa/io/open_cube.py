@@ -42,8 +42,29 @@ def read_result(source: Source, chunks: Any = "auto") -> Any:
 def open_cube(
     source: str | os.PathLike[str], *, chunks: Any = "auto", storage_options: Mapping[str, Any] | None = None
 ) -> Any:
-    """Open what `save` stored as Zarr, netCDF or GeoTIFF: a LISA cube, or another result's Dataset.
+    """Open what `save` stored as Zarr, netCDF or GeoTIFF.
 
-    It is lazy, in the stored chunks, unless `chunks` is None.
+    Parameters
+    ----------
+    source
+        A path or an fsspec URL.
+    chunks
+        "auto" is lazy, in the stored chunks. None loads the result into memory.
+    storage_options
+        Passed to fsspec, for a URL.
+
+    Returns
+    -------
+    A LISA cube, or another result's Dataset.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr, xlisa
+    >>> panel = xr.DataArray(np.arange(1.0, 10).reshape(3, 3), dims=("y", "x"))
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     xlisa.moran(panel, seed=0).stlisa.save(f"{folder}/cube.zarr")
+    ...     xlisa.open_cube(f"{folder}/cube.zarr").attrs["statistic"]
+    'moran'
     """
     return read_result(Source.of(source, storage_options), chunks)

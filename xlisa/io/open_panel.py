@@ -55,6 +55,20 @@ def open_panel(
         None to load the values into memory.
     storage_options
         Passed to fsspec, for a URL.
+
+    Returns
+    -------
+    A DataArray of values, to give to any statistic.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr, xlisa
+    >>> panel = xr.DataArray(np.arange(200.0).reshape(2, 10, 10), dims=("time", "y", "x"))
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     panel.rename("rain").to_netcdf(f"{folder}/rain.nc")
+    ...     xlisa.open_panel(f"{folder}/rain.nc", chunks=None).shape
+    (2, 10, 10)
     """
     if variable is not None and not isinstance(variable, str):
         raise XlisaError(

@@ -59,6 +59,14 @@ def save(
         Keep only these per-bin layers of a cube, or these variables of a Dataset.
     storage_options
         For fsspec, such as `{"endpoint_url": ...}`.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr, xlisa
+    >>> panel = xr.DataArray(np.arange(1.0, 10).reshape(3, 3), dims=("y", "x"))
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     xlisa.moran(panel, seed=0).stlisa.save(f"{folder}/cube.zarr")
     """
     location = Location.of(target, storage_options)
     overwrite, resume = check_flag("overwrite", overwrite), check_flag("resume", resume)

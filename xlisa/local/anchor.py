@@ -34,7 +34,32 @@ def analysis_of(cube: xr.DataArray, benchmark: Benchmark, purpose: str) -> Analy
 
 
 def anchor(cube: xr.DataArray, benchmark: Benchmark) -> xr.DataArray:
-    """The same analysis, with the same options and seed, against another benchmark."""
+    """The same analysis, with the same options and seed, against another benchmark.
+
+    Parameters
+    ----------
+    cube
+        A LISA cube of a statistic that takes one variable.
+    benchmark
+        As for `moran`.
+
+    Returns
+    -------
+    A new LISA cube, lazy if `cube` is.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr, xlisa
+    >>> panel = xr.DataArray(np.arange(200.0).reshape(2, 10, 10), dims=("time", "y", "x"))
+    >>> anchored = xlisa.moran(panel, seed=0).stlisa.anchor("first")
+    >>> bool((anchored[1] == 1).all())  # all of the second step is high against the first
+    True
+
+    References
+    ----------
+    Tao and Chen (2022), Applying local indicators of spatial association to analyze longitudinal data: the
+    absolute perspective. Geographical Analysis.
+    """
     classes_of(cube)
     name = str(cube.attrs["statistic"])
     if name not in STATISTICS or STATISTICS[name].second_input:
@@ -66,8 +91,30 @@ def compare_benchmarks(
 ) -> xr.DataArray:
     """A LISA cube with a further dimension, `benchmark`: the relative and the absolute view side by side.
 
-    `statistic` names the function, and `options` are its own. All benchmarks use one seed, and each is
-    corrected as a family of its own.
+    Parameters
+    ----------
+    panel, **options
+        Those of the statistic.
+    statistic
+        The name of a local statistic's function.
+    benchmarks
+        Each as for `moran`. All use one seed, and each is corrected as a family of its own.
+
+    Returns
+    -------
+    The cubes along `benchmark`, labelled by the benchmarks' names.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr, xlisa
+    >>> panel = xr.DataArray(np.arange(200.0).reshape(2, 10, 10), dims=("time", "y", "x"))
+    >>> xlisa.compare_benchmarks(panel, seed=0).benchmark.values.tolist()
+    ['own', 'first', 'previous']
+
+    References
+    ----------
+    Tao and Chen (2022), Applying local indicators of spatial association to analyze longitudinal data: the
+    absolute perspective. Geographical Analysis.
     """
     function = getattr(MODULES[check_choice("statistic", statistic, MODULES)], statistic)
     accepted = [name for name in [*inspect.signature(function).parameters][1:] if name != "benchmark"]

@@ -28,7 +28,24 @@ def reclassify(
 ) -> xr.DataArray:
     """The cube at another level or under another correction. Nothing new is drawn.
 
-    An option that is left out stays as it was. The correction always starts from the raw p-values.
+    Parameters
+    ----------
+    cube
+        A LISA cube.
+    alpha, correction, correction_scope
+        As for `moran`. One that is left out stays as it was. A correction starts from the raw p-values.
+
+    Returns
+    -------
+    A new LISA cube with the same p-values, lazy if `cube` is.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr, xlisa
+    >>> panel = xr.DataArray(np.arange(200.0).reshape(2, 10, 10), dims=("time", "y", "x"))
+    >>> strict = xlisa.moran(panel, seed=0).stlisa.reclassify(alpha=0.01)
+    >>> bool(((strict > 0) == (strict.p_value <= 0.01)).all())
+    True
     """
     names, layout = classes_of(cube), find_layout(cube)
     given = {"alpha": alpha, "correction": correction, "correction_scope": correction_scope}

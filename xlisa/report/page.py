@@ -99,9 +99,30 @@ def write_report(
     """Analyse a panel and write one interactive page, which needs no network and no server.
 
     It shows the values, the relative and the anchored Moran classes, global Moran's I, emerging hot spots,
-    sequence clusters and a methods paragraph. The options are those of `moran`; `benchmark` is the
-    anchored map's, and emerging hot spots keep their own defaults but for `weights`. The whole panel is
-    analysed, and a large one is thinned for display only.
+    sequence clusters and a methods paragraph. The whole panel is analysed, and a large one is thinned for
+    display only.
+
+    Parameters
+    ----------
+    target, overwrite, storage_options
+        The page's path or URL, ending in .html; the other two as for `save`.
+    title
+        The page's heading.
+    benchmark
+        That of the anchored map.
+    n_clusters
+        As for `cluster_sequences`.
+    panel, weights, permutations, alternative, alpha, correction, correction_scope, null, seed
+        As for `moran`, and so are `time_dim`, `x_dim` and `y_dim`. Emerging hot spots keep their own
+        defaults but for `weights`.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr, xlisa
+    >>> panel = xr.DataArray(np.random.default_rng(0).normal(size=(6, 9, 9)), dims=("time", "y", "x"))
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     xlisa.write_report(panel, f"{folder}/report.html", seed=0)
     """
     rule, dims = SignificanceRule(alpha, correction, correction_scope), Dims(time_dim, x_dim, y_dim)
     checked = Options(weights, benchmark, alternative, rule, dims, permutations, seed, null)

@@ -87,6 +87,8 @@ def cluster_sequences(
 
     Parameters
     ----------
+    cube
+        A Moran or Getis-Ord cube.
     n_clusters
         From 1 to 127. None takes the elbow of the mean distance within clusters.
     min_size
@@ -105,6 +107,19 @@ def cluster_sequences(
         of class shares by step, `representative` sequence, `sample` of members and `top_pattern`. The tree
         as SciPy's `linkage`, the `elbow` curve, and the histogram `distance_share`. The attribute `method`
         says which was used. `recut` gives another number of clusters from the same tree.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr, xlisa
+    >>> codes = [[1, 1, 2], [1, 1, 2], [1, 0, 2], [0, 0, 2]]
+    >>> cube = xlisa.as_cube(xr.DataArray(codes, dims=("time", "location")))
+    >>> cube.stlisa.cluster_sequences(n_clusters=2).cluster.values.tolist()
+    [1, 1, 2]
+
+    References
+    ----------
+    Yu, Zhang, Wang, Wang and Lu (2025), Sequence analysis of local indicators of spatio-temporal association
+    for evolutionary pattern discovery. GIScience & Remote Sensing.
     """
     request, max_missing = Request.of(n_clusters, min_size), _check_share(max_missing)
     most = _KEPT_SEQUENCES[check_choice("method", method, _KEPT_SEQUENCES)]

@@ -104,6 +104,19 @@ def crosstab(clusters: xr.Dataset | xr.DataArray, categories: xr.DataArray) -> x
         Of the rows and columns that are not empty, without a continuity correction.
     category_name
         A coordinate, if the map's CF flags name its codes.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr, xlisa
+    >>> clusters = xr.DataArray(np.repeat([1, 2], 20), dims="location")
+    >>> land = xr.DataArray(np.repeat(["farm", "town"], 20), dims="location")
+    >>> float(xlisa.crosstab(clusters, land).cramers_v)
+    1.0
+
+    References
+    ----------
+    Yu, Zhang, Wang, Wang and Lu (2025), Sequence analysis of local indicators of spatio-temporal association
+    for evolutionary pattern discovery. GIScience & Remote Sensing.
     """
     values = cluster_map(clusters, "clusters")
     layout = find_layout(values.assign_attrs(clusters.attrs))

@@ -56,10 +56,19 @@ def sequence_distance(a: Any, b: Any, *, metric: str = "improved") -> float:
     metric
         "improved", or "hamming", under which every mismatch costs 1.
 
+    Returns
+    -------
+    A number from 0 to 2, or NaN.
+
     Examples
     --------
     >>> sequence_distance("HH HL LL LH NS", "LL LH NS HL HH")
     1.6
+
+    References
+    ----------
+    Yu, Zhang, Wang, Wang and Lu (2025), Sequence analysis of local indicators of spatio-temporal association
+    for evolutionary pattern discovery. GIScience & Remote Sensing.
     """
     costs = _COSTS[check_choice("metric", metric, _COSTS)]
     if all(

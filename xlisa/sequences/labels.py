@@ -63,6 +63,18 @@ def as_cube(
         value is an error, which a lazy array raises when it is computed.
     time_dim, x_dim, y_dim
         The axes, where their names and attributes do not tell.
+
+    Returns
+    -------
+    An int8 cube that the methods of sequences and the maps accept.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr, xlisa
+    >>> codes = [[1, 1, 2], [1, 1, 2], [1, 0, 2], [0, 0, 2]]
+    >>> cube = xlisa.as_cube(xr.DataArray(codes, dims=("time", "location")))
+    >>> cube.attrs["statistic"]
+    'moran'
     """
     layout = find_layout(classes, time_dim=time_dim, x_dim=x_dim, y_dim=y_dim)
     if is_cube(classes) and family_of(classes) != "moran":

@@ -76,6 +76,8 @@ def frequent_patterns(
 
     Parameters
     ----------
+    cube
+        A Moran or Getis-Ord cube.
     by
         The result of `cluster_sequences`, or any categorical map of the cube's places, to count within
         each of its groups. Places in no group are left out.
@@ -92,6 +94,19 @@ def frequent_patterns(
     DataFrame
         `pattern` (such as "HH-NS-HL"), `length` and `support`, the commonest first; with `by`, in order of
         a first column `group`.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr, xlisa
+    >>> codes = [[1, 1, 2], [1, 1, 2], [1, 0, 2], [0, 0, 2]]
+    >>> cube = xlisa.as_cube(xr.DataArray(codes, dims=("time", "location")))
+    >>> cube.stlisa.frequent_patterns().set_index("pattern").support["HH-NS"].item()
+    2
+
+    References
+    ----------
+    Yu, Zhang, Wang, Wang and Lu (2025), Sequence analysis of local indicators of spatio-temporal association
+    for evolutionary pattern discovery. GIScience & Remote Sensing.
     """
     least = check_integer("min_support", min_support, low=1)
     longest = check_integer("max_length", max_length, low=1, high=_LONGEST)

@@ -26,6 +26,19 @@ def recut(
         From 1 to 127. None takes the elbow.
     min_size
         As in `cluster_sequences`. None keeps that of `clusters`.
+
+    Returns
+    -------
+    The Dataset of `cluster_sequences`.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr, xlisa
+    >>> codes = [[1, 1, 2], [1, 1, 2], [1, 0, 2], [0, 0, 2]]
+    >>> cube = xlisa.as_cube(xr.DataArray(codes, dims=("time", "location")))
+    >>> clusters = cube.stlisa.cluster_sequences(n_clusters=2)
+    >>> clusters.stlisa.recut(1).cluster.values.tolist()
+    [1, 1, 1]
     """
     is_result = isinstance(clusters, xr.Dataset) and clusters.attrs.get("xlisa_result") == "cluster_sequences"
     if not is_result or "leaf" not in clusters.data_vars:

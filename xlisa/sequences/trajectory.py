@@ -70,6 +70,8 @@ def trajectory(cube: xr.DataArray, /, **place: Any) -> xr.Dataset:
 
     Parameters
     ----------
+    cube
+        A Moran cube that kept its layers.
     **place
         On a grid, a point in its coordinates, such as `x=30.1, y=-1.9`: the cell that holds it is taken.
         Otherwise a label, such as `location="Ohio"`. Further axes can be selected too, or else are kept.
@@ -83,6 +85,14 @@ def trajectory(cube: xr.DataArray, /, **place: Any) -> xr.Dataset:
         deviation. They are NaN at a step with no data.
     observed, lag, p_value
         As in the cube.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr, xlisa
+    >>> panel = xr.DataArray(np.arange(200.0).reshape(2, 10, 10), dims=("time", "y", "x"))
+    >>> panel = panel.assign_coords(y=range(10), x=range(10))
+    >>> xlisa.moran(panel, benchmark="first", seed=0).stlisa.trajectory(x=1, y=1).lisa.values.tolist()
+    [2, 1]
     """
     sequences = Sequences.of(cube, "trajectory", reserved=("lisa", "z_value", "z_lag"))
     layout = sequences.layout

@@ -29,6 +29,11 @@ def transitions(cube: xr.DataArray) -> xr.Dataset:
     A move into or out of a step that is no data or undefined is not counted. Every class is kept, and the
     probabilities from one that never occurs are NaN.
 
+    Parameters
+    ----------
+    cube
+        A Moran or Getis-Ord cube.
+
     Returns
     -------
     counts, probability
@@ -40,6 +45,14 @@ def transitions(cube: xr.DataArray) -> xr.Dataset:
         Over `from_class`, the mean number of steps in a stay, 1 / (1 - p); infinite if it is never left.
     step_counts, step_probability
         The same for each step but the first, of the move into that step.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr, xlisa
+    >>> codes = [[1, 1, 2], [1, 1, 2], [1, 0, 2], [0, 0, 2]]
+    >>> cube = xlisa.as_cube(xr.DataArray(codes, dims=("time", "location")))
+    >>> float(cube.stlisa.transitions().probability.sel(from_class="HH", to_class="NS"))
+    0.4
     """
     sequences = Sequences.of(cube, "transitions", reserved=_NAMES)
     layout, labels = sequences.layout, list(sequences.labels)

@@ -43,6 +43,8 @@ def sequence_types(cube: xr.DataArray, *, significant_only: bool = False) -> xr.
 
     Parameters
     ----------
+    cube
+        A Moran or Getis-Ord cube.
     significant_only
         Yu et al.'s rule: only a significant class can be dominant. By default "not significant" can be too.
 
@@ -56,6 +58,19 @@ def sequence_types(cube: xr.DataArray, *, significant_only: bool = False) -> xr.
         Each class's share of the steps. For Getis-Ord, hot is HH and cold is LL.
     n_valid
         The number of steps that have a class.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr, xlisa
+    >>> codes = [[1, 1, 2], [1, 1, 2], [1, 0, 2], [0, 0, 2]]
+    >>> cube = xlisa.as_cube(xr.DataArray(codes, dims=("time", "location")))
+    >>> cube.stlisa.sequence_types().dominant.values.tolist()
+    [1, 5, 2]
+
+    References
+    ----------
+    Yu, Zhang, Wang, Wang and Lu (2025), Sequence analysis of local indicators of spatio-temporal association
+    for evolutionary pattern discovery. GIScience & Remote Sensing.
     """
     significant_only = check_flag("significant_only", significant_only)
     reserved = ("dominant", "sequence_type", "n_valid", *_SHARES)

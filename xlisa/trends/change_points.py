@@ -66,13 +66,30 @@ def change_points(
     """When each place's level changed: ``K = max_t |sum_{i<=t} sum_{j>t} sign(x_i - x_j)|`` (Pettitt 1979).
 
     p is Pettitt's approximation, ``2 exp(-6 K^2 / (n^3 + n^2))``, which errs on the safe side in short
-    series. The options are those of `mann_kendall`.
+    series.
+
+    Parameters
+    ----------
+    data, layer, alpha, correction, time_dim, x_dim, y_dim
+        As for `mann_kendall`.
 
     Returns
     -------
     A Dataset over space: `shift` (the mean after less the mean before), `step` (the position in time order
     of the first step after the change, or -1), its `time`, `statistic`, `p_value`, `change` (1 or -1 where
     the ranks rise or fall significantly, else 0; -128 no data), `n_valid` and `critical_p`.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr, xlisa
+    >>> panel = xr.DataArray(np.repeat([[1.0], [4.0]], 10, axis=0), dims=("time", "location"))
+    >>> found = xlisa.change_points(panel)
+    >>> found.step.item(), found["shift"].item()
+    (10, 3.0)
+
+    References
+    ----------
+    Pettitt (1979), A non-parametric approach to the change-point problem. Applied Statistics 28.
     """
     rule = SignificanceRule(alpha, correction)
     series = Series.of(data, layer, "A change point", Dims(time_dim, x_dim, y_dim))

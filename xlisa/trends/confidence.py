@@ -28,8 +28,24 @@ def confidence_bins(
 ) -> xr.DataArray:
     """Hot and cold spots at 90, 95 and 99% confidence, as ArcGIS's `Gi_Bin`: 1 to 3, and -1 to -3.
 
-    Each level is tested under the cube's own correction, unless another is given. 0 is not significant,
-    -127 undefined and -128 no data.
+    Parameters
+    ----------
+    cube
+        A Getis-Ord cube.
+    correction, correction_scope
+        Those under which each level is tested. By default the cube's own.
+
+    Returns
+    -------
+    An int8 array over the cube's bins. 0 is not significant, -127 undefined and -128 no data.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr, xlisa
+    >>> panel = xr.DataArray(np.arange(200.0).reshape(2, 10, 10), dims=("time", "y", "x"))
+    >>> bins = xlisa.getis_ord(panel, seed=0).stlisa.confidence_bins()
+    >>> bins[0, [1, 5, 8], 4].values.tolist()
+    [-3, 0, 3]
     """
     if classes.family_of(cube) != "getis_ord":
         raise XlisaError(

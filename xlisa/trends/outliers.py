@@ -58,11 +58,26 @@ def local_outliers(
     `correction="fdr"`: uncorrected, most places of a long panel would be significant at some step by
     chance. A Moran cube keeps its classes, unless `alpha` or a correction is given.
 
+    Parameters
+    ----------
+    data
+        A panel, or a Moran cube.
+    weights, benchmark, permutations, alternative, alpha, correction, correction_scope, null, seed
+        As for `moran`, and so are `time_dim`, `x_dim` and `y_dim`.
+
     Returns
     -------
     A Dataset: `outlier_type` (0 never significant, 1 only high-high, 2 only low-low, 3 only low-high,
     4 only high-low, 5 multiple types, -1 no data), the steps in each class, `n_valid`, and the
     cube as `lisa`.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr, xlisa
+    >>> codes = [[1, 1, 2], [1, 1, 2], [1, 0, 2], [0, 0, 2]]
+    >>> cube = xlisa.as_cube(xr.DataArray(codes, dims=("time", "location")))
+    >>> xlisa.local_outliers(cube).outlier_type.values.tolist()
+    [1, 1, 2]
     """
     dims = Dims(time_dim, x_dim, y_dim)
     asked = CubeOptions(

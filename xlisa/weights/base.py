@@ -123,21 +123,55 @@ def queen(order: int = 1, *, wrap: Wrap = "auto") -> Weights:
         How many such moves away a neighbour may be. The lower orders are included.
     wrap
         Whether the east and west edges are joined. "auto" joins them where the longitudes go right round.
+
+    Returns
+    -------
+    `Weights`, to give to a statistic as `weights=`.
+
+    Examples
+    --------
+    >>> queen(2)
+    queen(2)
     """
     return Weights(Contiguity.of("queen", order, wrap))
 
 
 def rook(order: int = 1, *, wrap: Wrap = "auto") -> Weights:
-    """Neighbours that share an edge, each with weight 1. The options are those of `queen`."""
+    """Neighbours that share an edge, each with weight 1.
+
+    Parameters
+    ----------
+    order, wrap
+        As for `queen`.
+
+    Returns
+    -------
+    `Weights`, to give to a statistic as `weights=`.
+
+    Examples
+    --------
+    >>> rook(wrap=True)
+    rook(wrap=True)
+    """
     return Weights(Contiguity.of("rook", order, wrap))
 
 
 def distance_band(radius: str | float) -> Weights:
     """Every bin within `radius`, that distance included, with weight 1.
 
-    A radius is a length on the ground ("5 km"), a number of cells ("3 cells"), or a number in the units
-    of the coordinates. Distances are between the centres of cells, or the centroids of shapes.
+    Distances are between the centres of cells, or the centroids of shapes.
 
+    Parameters
+    ----------
+    radius
+        A length on the ground ("5 km"), a number of cells ("3 cells"), or a number in the coordinates' units.
+
+    Returns
+    -------
+    `Weights`, to give to a statistic as `weights=`.
+
+    Examples
+    --------
     >>> distance_band("5km")
     distance_band('5 km')
     """
@@ -145,18 +179,50 @@ def distance_band(radius: str | float) -> Weights:
 
 
 def inverse_distance(radius: str | float, *, power: float = 1) -> Weights:
-    """Every bin within `radius` (see `distance_band`), with weight 1 / distance^power.
+    """Every bin within `radius`, with weight 1 / distance^power.
 
     The distance is in metres for any radius on the ground, and otherwise in the radius's own unit.
+
+    Parameters
+    ----------
+    radius
+        As for `distance_band`.
+    power
+        How steeply the weight falls.
+
+    Returns
+    -------
+    `Weights`, to give to a statistic as `weights=`.
+
+    Examples
+    --------
+    >>> inverse_distance("5 km", power=2)
+    inverse_distance('5 km', power=2)
     """
     return Weights(WithinRadius(power=check_power(power), radius=parse_radius(radius)))
 
 
 def kernel(radius: str | float, *, function: str = "gaussian") -> Weights:
-    """Every bin within `radius` (see `distance_band`), with weight K(distance / radius).
+    """Every bin within `radius`, with weight K(distance / radius).
 
-    `function` is "gaussian", "triangular", "parabolic", "bisquare", "cosine", "exponential" or "boxcar",
-    with libpysal's formulas. Gi* gives the bin itself the weight K(0).
+    Gi* gives the bin itself the weight K(0).
+
+    Parameters
+    ----------
+    radius
+        As for `distance_band`.
+    function
+        K, as in libpysal: "gaussian", "triangular", "parabolic", "bisquare", "cosine", "exponential" or
+        "boxcar".
+
+    Returns
+    -------
+    `Weights`, to give to a statistic as `weights=`.
+
+    Examples
+    --------
+    >>> kernel("3 cells", function="bisquare")
+    kernel('3 cells', function='bisquare')
     """
     return Weights(WithinRadius(parse_radius(radius), function=check_choice("function", function, KERNELS)))
 
@@ -166,6 +232,20 @@ def knn(k: int) -> Weights:
 
     Distances are great circles for longitudes and latitudes, and otherwise in the coordinates' units. On a
     grid this is a stencil, so a cell at an edge or by a hole has fewer neighbours, not further ones.
+
+    Parameters
+    ----------
+    k
+        The number of neighbours, not counting the bin itself.
+
+    Returns
+    -------
+    `Weights`, to give to a statistic as `weights=`.
+
+    Examples
+    --------
+    >>> knn(8)
+    knn(8)
     """
     return Weights(Nearest(check_integer("k", k, low=1, high=MAX_NEAREST)))
 
@@ -181,6 +261,12 @@ def stencil(array: ArrayLike, *, wrap: Wrap = "auto") -> Weights:
     wrap
         As in `queen`.
 
+    Returns
+    -------
+    `Weights`, to give to a statistic as `weights=`.
+
+    Examples
+    --------
     >>> stencil([[0, 1, 0], [0, 0, 0], [0, 0, 0]])  # the cell to the north
     stencil([[0, 1, 0], [0, 0, 0], [0, 0, 0]])
     """
@@ -197,6 +283,17 @@ def graph(source: Any) -> Weights:
         holds the weights of place i's neighbours, and the diagonal is Gi*'s weight for the place itself.
         A graph with ids is matched to the panel's location labels, which may be in another order or a
         subset. A sparse matrix has no ids, and goes by position.
+
+    Returns
+    -------
+    `Weights`, to give to a statistic as `weights=`.
+
+    Examples
+    --------
+    >>> import scipy.sparse, xarray as xr, xlisa
+    >>> line = xlisa.graph(scipy.sparse.diags_array([1.0, 1.0], offsets=[-1, 1], shape=(4, 4)))
+    >>> xlisa.moran(xr.DataArray([1.0, 2, 4, 8], dims="location"), weights=line, seed=0).lag.values.tolist()
+    [2.0, 2.5, 5.0, 4.0]
     """
     from xlisa.weights.sources import read_graph
 
