@@ -88,7 +88,7 @@ def test_local_takes_the_librarys_options(command, panel, flags, analyse):
     [
         ("local none*.tif", "none"),
         ("local panel.nc --benchmark frist", "'first'"),
-        ("local panel.nc --statistic losh --seed 1", "--seed does not apply"),
+        ("local panel.nc --statistic join_count --seed 1", "--seed does not apply"),
         ("local panel.nc --weights knn", "--k"),
         ("local panel.nc -o panel.nc --overwrite", "input"),
         ("local pop_*.tif -o pop_2003.tif --overwrite", "not a result"),

@@ -24,7 +24,9 @@ CUBES = {
 
 def hill():
     values = np.random.default_rng(0).gamma(2, size=(3, 12, 13))
-    values[:, -4:, -4:] *= np.indices((4, 4)).sum(axis=0) % 2 * 3  # rough, for LOSH
+    values[:, -4:, -4:] *= (
+        np.indices((4, 4)).sum(axis=0) % 2 * np.reshape([2, 3, 6], (3, 1, 1))
+    )  # rough, for LOSH
     values[:, :4, :4] += np.reshape([2, 4, 6], (3, 1, 1))
     return grid(cases.with_holes(values, 0))
 

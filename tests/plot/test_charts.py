@@ -96,7 +96,7 @@ def test_labels_do_not_collide_on_a_360_day_calendar(draw, monkeypatch):
     ("call", "message"),
     [
         (lambda p, c: p.stlisa.plot.scatter(), "not a LISA cube"),
-        (lambda p, c: c.assign_attrs(statistic="losh").stlisa.plot.scatter(), "quadrants"),
+        (lambda p, c: p.stlisa.losh(permutations=99).stlisa.plot.scatter(), "quadrants"),
         (lambda p, c: c.where(c.x < 0).stlisa.plot.scatter(), "No bin"),
         (lambda p, c: c.stlisa.plot.scatter(limit=-1), "standard deviations"),
         (lambda p, c: c.expand_dims(benchmark=2).stlisa.plot.scatter(), "isel"),

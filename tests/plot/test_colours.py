@@ -2,13 +2,14 @@ import numpy as np
 import pytest
 
 from tests.plot.vision import VISIONS, gaps, seen
-from xlisa.cube.classes import class_names
+from xlisa.cube.classes import class_names, with_untested
 from xlisa.legend import COLOURS, colours_of, in_legend_order
+from xlisa.local.table import STATISTICS
 from xlisa.trends.emerging import PATTERNS
 
 MORAN = ["high-high", "low-low", "low-high", "high-low"]
 LEGENDS = {
-    **{family: list(class_names(family).values()) for family in ("moran", "geary", "getis_ord", "losh")},
+    **{name: list(with_untested(each.classes).values()) for name, each in STATISTICS.items()},
     "patterns": list(PATTERNS.values()),
     "trend": ["increasing", "decreasing", "no trend", "no data"],
     "outliers": [*(f"only {name}" for name in MORAN), "multiple types", "never significant", "no data"],

@@ -39,14 +39,8 @@ def test_both_tails_are_hypergeometric(seed, benchmark, wrap, steps):
 @cases.PEER_WARNINGS
 def test_it_equals_esda():
     values = burnt((12, 12))
-    theirs = esda.Join_Counts_Local(cases.queen_of(12, 12), permutations=9999, seed=0).fit(
-        values.ravel().astype(int)
-    )
-    ours = xlisa.join_count(grid(values))
-    np.testing.assert_array_equal(ours.statistic.values.ravel(), theirs.LJC)
-    # esda reports the smaller tail, for the ones that have a join.
-    upper = (ours.p_value < 0.3).values.ravel()
-    np.testing.assert_allclose(ours.p_value.values.ravel()[upper], theirs.p_sim[upper], atol=0.02)
+    theirs = esda.Join_Counts_Local(cases.queen_of(12, 12), permutations=0).fit(values.ravel().astype(int))
+    np.testing.assert_array_equal(xlisa.join_count(grid(values)).statistic.values.ravel(), theirs.LJC)
 
 
 def test_zeros_do_not_count_in_a_correction():

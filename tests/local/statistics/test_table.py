@@ -50,7 +50,8 @@ def test_a_map_names_the_classes(name):
 def test_fdr_runs_over_the_bins_that_have_a_test(name):
     cube = analysed(name, correction="fdr", alpha=0.7)
     tested = cube.p_value.notnull().values
-    passing = false_discovery_control(cube.p_value.values[tested]) <= 0.7
+    # A p that equals its bound passes, whichever way scipy rounds it.
+    passing = false_discovery_control(cube.p_value.values[tested]) <= 0.7 + 1e-14
     assert passing.any() and not (cube.values[~tested] > 0).any()
     np.testing.assert_array_equal(cube.values[tested] > 0, passing)
 
@@ -124,6 +125,7 @@ def test_the_command_gives_the_functions_cube(local, words, source, expected):
     [
         ("rate_moran", "needs --other or --other-variable, for its population"),
         ("rate_moran --other b.nc --other c.nc", "Give --other once"),
+        ("rate_moran --other all.nc", "that flag is --other-variable"),
         ("rate_moran --other 1", "a file"),
         ("multivariate_geary --other 1", "a file"),
         ("multivariate_geary --other b.nc --other c.nc --other-variable a", "Give one for each"),
