@@ -117,6 +117,26 @@ def rates(events, seed):
     return xlisa.rate_moran(events, grid(people), permutations=999, seed=seed)
 
 
+def rates_among_towns():
+    """Risks that do not cluster, among a population that does."""
+    for expected in (0.1, 1, 10, 100):
+        cells = []
+        for spread in (0, 0.3):
+            shares = []
+            for seed in range(MAPS):
+                rng = np.random.default_rng(seed)
+                field = ndimage.gaussian_filter(rng.normal(size=(SIDE, SIDE)), 3)
+                people = 1000 * np.exp(field / field.std())
+                events = rng.poisson(
+                    expected * people / people.mean() * rng.lognormal(0, spread, field.shape)
+                )
+                shares.append(
+                    (xlisa.rate_moran(grid(events), grid(people), permutations=999, seed=seed) > 0).mean()
+                )
+            cells.append(percent(shares))
+        yield f"{expected:g}", *cells
+
+
 def joins(panel, seed, **options):
     """Of the values above the mean. Zeros are marked as having no test, so the share is of the ones."""
     cube = xlisa.join_count((panel > panel.mean()).where(panel.notnull()), **options)
@@ -270,6 +290,7 @@ def main(names):
     tables = {
         "false-positives": (("Statistic", "Test", *NOISE), false_positives),
         "further": (("Statistic", "Test", *NOISE), further_false_positives),
+        "rates": (("Mean events in a bin", "One risk", "Independent risks"), rates_among_towns),
         "global": (("Statistic", "Test", *NOISE), global_false_positives),
         "far-tails": (("Statistic", "Test", *NOISE), far_tails),
         "discoveries": (
