@@ -119,7 +119,7 @@ def write_report(
     Examples
     --------
     >>> import numpy as np, xarray as xr, xlisa
-    >>> panel = xr.DataArray(np.random.default_rng(0).normal(size=(6, 9, 9)), dims=("time", "y", "x"))
+    >>> panel = xr.DataArray(np.random.default_rng(0).normal(size=(10, 9, 9)), dims=("time", "y", "x"))
     >>> import tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     xlisa.write_report(panel, f"{folder}/report.html", seed=0)

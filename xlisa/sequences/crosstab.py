@@ -110,7 +110,7 @@ def crosstab(clusters: xr.Dataset | xr.DataArray, categories: xr.DataArray) -> x
     >>> import numpy as np, xarray as xr, xlisa
     >>> clusters = xr.DataArray(np.repeat([1, 2], 20), dims="location")
     >>> land = xr.DataArray(np.repeat(["farm", "town"], 20), dims="location")
-    >>> float(xlisa.crosstab(clusters, land).cramers_v)
+    >>> round(float(xlisa.crosstab(clusters, land).cramers_v), 6)
     1.0
 
     References

@@ -39,7 +39,7 @@ def test_both_tails_are_hypergeometric(seed, benchmark, wrap, steps):
 @cases.PEER_WARNINGS
 def test_it_equals_esda():
     values = burnt((12, 12))
-    theirs = esda.Join_Counts_Local(cases.queen_of(12, 12), permutations=0).fit(values.ravel().astype(int))
+    theirs = esda.Join_Counts_Local(cases.queen_of(12, 12)).fit(values.ravel().astype(int), permutations=0)
     np.testing.assert_array_equal(xlisa.join_count(grid(values)).statistic.values.ravel(), theirs.LJC)
 
 

@@ -21,9 +21,10 @@ def queen():
 
 def assert_same(ours, theirs, where=...):
     np.testing.assert_allclose(ours.statistic.values.ravel(), theirs.lisa_values(), rtol=1e-9)
+    # For multivariate Geary it takes the tail on the side of the null's mean, which can be the larger.
+    p = np.array(theirs.lisa_pvalues())[where]
     # Five standard errors of the difference of two estimates.
-    p = ours.p_value.values.ravel()[where]
-    np.testing.assert_allclose(p, np.array(theirs.lisa_pvalues())[where], atol=0.025)
+    np.testing.assert_allclose(ours.p_value.values.ravel()[where], np.minimum(p, 1 - p), atol=0.025)
 
 
 def test_the_join_count_equals_geodas(queen):

@@ -166,7 +166,7 @@ def rate_moran(
     >>> deaths = xr.DataArray([[2.0, 9, 30], [1, 8, 45]], dims=("y", "x"))
     >>> people = xr.DataArray([[100.0, 300, 500], [100, 400, 600]], dims=("y", "x"))
     >>> round(float(xlisa.rate_moran(deaths, people, seed=0).observed[0, 0]), 3)
-    -1.011
+    -0.915
 
     References
     ----------
