@@ -33,11 +33,11 @@ def time_pandas(path: str) -> float:
     return best_time(lambda: pd.read_csv(path), repeats=2, warm=False)
 
 
-def time_binning(path: str, cell_size: float | str, count: int) -> float:
+def time_binning(path: str, cell_size: float | str, shape: str, count: int) -> float:
     from xlisa import from_points
 
     def work() -> None:
-        if (binned := from_points(path, cell_size=cell_size, step="1 month").sum()) != count:
+        if (binned := from_points(path, cell_size=cell_size, shape=shape, step="1 month").sum()) != count:
             raise RuntimeError(f"{float(binned)} of {count} events were binned")
 
     return best_time(work, repeats=2, warm=False)
@@ -48,8 +48,12 @@ def run() -> Iterator[Row]:
         path = Path(folder) / "events.csv"
         write_events(path, EVENTS)
         reading, _ = isolated("benchmarks.points", "time_pandas", str(path))
-        for cells, size in (("cells of 0.005 degrees", 0.005), ("projected to cells of 500 m", "500 m")):
-            seconds, peak = isolated("benchmarks.points", "time_binning", str(path), size, EVENTS)
+        for cells, size, shape in (
+            ("cells of 0.005 degrees", 0.005, "square"),
+            ("projected to cells of 500 m", "500 m", "square"),
+            ("projected to hexagons of 500 m", "500 m", "hexagon"),
+        ):
+            seconds, peak = isolated("benchmarks.points", "time_binning", str(path), size, shape, EVENTS)
             work = f"from_points, {EVENTS:,} events in a CSV, {cells}"
             detail = f"{seconds:.1f} s against {reading:.1f} s"
             yield Row(work, seconds / reading, "x pandas.read_csv", detail, at_most=2)

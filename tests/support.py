@@ -25,6 +25,16 @@ def noise(*shape, seed=0):
     return grid(np.random.default_rng(seed).normal(size=shape))
 
 
+def waves(x, y, length=3.0, steps=2):
+    """Bumps and dips that are `length` times pi across, with noise."""
+    field = np.sin(x / length) * np.sin(y / length)
+    return 5 + field + np.random.default_rng(0).normal(0, 0.3, (steps, *field.shape))
+
+
+def wavy_grid(length=3.0, side=40):
+    return grid(waves(*np.indices((side, side)), length))
+
+
 def tif(path, values, names=(), west=0.0, crs=32633, **profile):
     """Write (band, y, x) values, or a small map of one number, with rasterio."""
     values = np.asarray(values)

@@ -7,6 +7,7 @@ from .cube.layers import to_dataset as to_dataset
 from .errors import MissingExtraError as MissingExtraError
 from .errors import XlisaError as XlisaError
 from .errors import XlisaWarning as XlisaWarning
+from .global_stats.correlogram import choose_radius as choose_radius
 from .global_stats.correlogram import correlogram as correlogram
 from .global_stats.geary import global_geary as global_geary
 from .global_stats.getis_ord import global_g as global_g

@@ -48,6 +48,7 @@ class _Accessor:
         return _Plots(self._target)
 
     save = _Forward()
+    choose_radius = _Forward()
 
 
 @xr.register_dataarray_accessor("stlisa")

@@ -4,7 +4,7 @@ import xarray as xr
 from matplotlib.colors import to_hex
 
 from tests.plot.looking import assert_legible, classes, colours_at
-from tests.support import noise
+from tests.support import noise, wavy_grid
 from xlisa import XlisaError
 from xlisa.legend import COLOURS
 
@@ -76,6 +76,18 @@ def test_a_correlogram_has_a_line_for_each_step_in_order_of_radius(panel):
     assert line.get_label() == "2000" and list(line.get_xdata()) == [1, 2, 4]
     np.testing.assert_array_equal(line.get_ydata(), result["z_score"].sel(time=2000).values[[1, 2, 0]])
     assert drawn.ax.get_xlabel() == "radius (cells)"
+    assert not any("peak" in line.get_label() for line in drawn.ax.lines)
+
+
+def test_a_correlogram_with_chosen_radii_marks_its_peak_or_says_that_it_has_none():
+    curve = wavy_grid().stlisa.correlogram()
+    drawn, radius = curve.stlisa.plot.correlogram(variable="z_score"), curve.radius[curve.peak].item()
+    mean, mark = drawn.artists[-2:]
+    np.testing.assert_allclose(mean.get_ydata(), curve["z_score"].mean("time"))
+    assert list(mark.get_xdata()) == [radius] * 2
+    assert drawn.legend.get_texts()[-1].get_text() == f"first peak of z: {radius}"
+    rising = curve.isel(radius=slice(3)).stlisa.plot.correlogram()
+    assert rising.legend.get_texts()[-1].get_text() == "z has no peak"
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,7 @@ from typer import Option
 import xlisa
 from xlisa.cli.files import Input
 from xlisa.cli.groups import flag, given
+from xlisa.cli.terminal import say
 from xlisa.errors import XlisaError, check_choice, check_integer
 from xlisa.weights.limits import MAX_STEPS
 
@@ -50,9 +51,13 @@ class WeightsOptions:
     ] = None
     order: Annotated[int | None, _weights("Rings of queen or rook neighbours.")] = None
     wrap: Annotated[bool | None, _weights("Join the east and west edges. Default: on a global grid.")] = None
-    radius: Annotated[str | None, _weights("Such as '5 km', '3 cells', or a number in the map's units.")] = (
-        None
-    )
+    radius: Annotated[
+        str | None,
+        _weights(
+            "Such as '5 km', '3 cells', or a number in the map's units. 'auto' takes the first peak of the "
+            "correlogram's z, or with no peak the least radius tried that gives 8 neighbours."
+        ),
+    ] = None
     power: Annotated[float | None, _weights("Of inverse_distance.")] = None
     function: Annotated[str | None, _weights("Of kernel, such as gaussian or triangular.")] = None
     k: Annotated[int | None, _weights("Of knn.")] = None
@@ -78,6 +83,23 @@ class WeightsOptions:
         make = getattr(xlisa, kind)
         weights = make(**accepted(make, space))
         return {"weights": weights.across_time(**in_time | time) if time else weights}
+
+    def for_panel(self, source: Input, **in_time: str) -> Callable[[Any], dict[str, Any]]:
+        """As `options`, checked now, and given once the panel is there for `--radius auto` to look at."""
+        is_auto = (self.radius or "").strip().lower() == "auto"
+        checked = dataclasses.replace(self, radius="1" if is_auto else self.radius).options(**in_time)
+
+        def options(panel: Any) -> dict[str, Any]:
+            from xlisa.cube.classes import is_cube
+
+            # A cube takes no weights, and the analysis says so.
+            if not is_auto or is_cube(panel):
+                return checked
+            radius = xlisa.choose_radius(panel, **source.dims())
+            say(f"Radius: {radius}")
+            return dataclasses.replace(self, radius=str(radius)).options(**in_time)
+
+        return options
 
 
 @dataclass

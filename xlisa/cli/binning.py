@@ -30,6 +30,9 @@ def bin_events(
     output: Output,
     step: Annotated[str, Option(help="The length of a step, such as '1 month'.")],
     cell_size: Annotated[str | None, Option(help="Such as '500 m', or a number in the map's units.")] = None,
+    shape: Annotated[
+        str | None, Option(help="square, or hexagon, whose --cell-size is across the flats.")
+    ] = None,
     like: Annotated[
         str | None, Option(help="A raster or polygons to bin into, in place of a new grid.")
     ] = None,
@@ -59,7 +62,7 @@ def bin_events(
     options |= given(
         statistic=statistic, origin=origin, closed=closed, study_area=study_area, location=location
     )
-    options["drop_partial"] = drop_partial
+    options |= given(shape=shape, drop_partial=drop_partial)
     table = files.source[0]
     panel = xlisa.from_points(
         table, step=step, storage_options=files.storage(table, like), **options, **files.table_options()

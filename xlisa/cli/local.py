@@ -79,7 +79,7 @@ def local(
     from xlisa.local.table import STATISTICS
 
     function = getattr(xlisa, name := check_choice("statistic", statistic.replace("-", "_"), NAMES))
-    options = neighbours.options() | inference.options(source)
+    weights, options = neighbours.for_panel(source), inference.options(source)
     options |= given(star=star, steps=steps, row_standardize=row_standardize, ddof=ddof)
     if second := STATISTICS[name].second_input:
         options[second] = _further(source, other or [], other_variable or [], name, second)
@@ -88,6 +88,7 @@ def local(
     options = accepted(function, output.stored_seed(source) | options)
     output.check(source)
     with cluster.running():
-        cube = function(source.panel(), **options, **source.dims())
+        panel = source.panel()
+        cube = function(panel, **weights(panel), **options, **source.dims())
         table = output.deliver(cube, source).stlisa.summary()
     show_table(table, heading(cube))

@@ -22,7 +22,7 @@ def report(
     n_clusters: Annotated[int | None, Option(help="Sequence clusters. Default: the elbow.")] = None,
 ) -> None:
     """Analyse a panel and write one interactive page. The anchored map's --benchmark defaults to first."""
-    options = neighbours.options() | inference.options(source)
+    weights, options = neighbours.for_panel(source), inference.options(source)
     options |= {
         "title": title,
         "n_clusters": n_clusters,
@@ -30,5 +30,6 @@ def report(
         "storage_options": source.storage(output),
     }
     with cluster.running():
-        xlisa.write_report(source.panel(), output, **options, **source.dims())
+        panel = source.panel()
+        xlisa.write_report(panel, output, **weights(panel), **options, **source.dims())
     say(f"Wrote {output}")

@@ -32,11 +32,12 @@ def sequences(
     from xlisa.cube.classes import is_cube
     from xlisa.local.notices import computed_with_notices
 
-    test = neighbours.options() | inference.options(source)
+    weights, test = neighbours.for_panel(source), inference.options(source)
     size = int(min_size) if min_size is not None and min_size.is_integer() else min_size
     output.check(source)
     with cluster.running():
         cube = source.panel_or_cube()
+        test |= weights(cube)
         if not is_cube(cube):
             if output.resume and "seed" not in test:
                 raise XlisaError("Resuming from a panel needs the same draws. Give the first run's --seed.")
@@ -50,7 +51,9 @@ def sequences(
             cube, n_clusters, **given(min_size=size, max_missing=max_missing, method=method)
         )
         found.attrs |= {
-            name: cube.attrs[name] for name in ("benchmark", "permutations", "seed") if name in cube.attrs
+            name: cube.attrs[name]
+            for name in ("weights", "benchmark", "permutations", "seed")
+            if name in cube.attrs
         }
         computed_with_notices(None, cube, cube.attrs)
         output.deliver(found, source)

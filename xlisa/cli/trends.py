@@ -59,7 +59,8 @@ def emerging(
     """Find the emerging hot spots of a panel or a saved Gi* cube, by default as ArcGIS does."""
     from xlisa.local.notices import computed_with_notices
 
-    options = neighbours.options(scheme="full", direction="past") | inference.options(source)
+    weights = neighbours.for_panel(source, scheme="full", direction="past")
+    options = inference.options(source)
     options |= given(
         trend_alpha=trend_alpha, trend_method=trend_method, period=whole_number_or_text(period), max_lag=max_lag
     )
@@ -67,7 +68,8 @@ def emerging(
         options = output.stored_seed(source) | options
     output.check(source)
     with cluster.running():
-        result = xlisa.emerging_hotspots(source.panel_or_cube(), **options, **source.dims())
+        data = source.panel_or_cube()
+        result = xlisa.emerging_hotspots(data, **weights(data), **options, **source.dims())
         delivered = output.deliver(result, source, "pattern")
         codes = delivered["pattern"]
         codes = codes.copy(data=computed_with_notices(codes.data, delivered, result["lisa"].attrs))

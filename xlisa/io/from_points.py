@@ -16,6 +16,7 @@ from xlisa.errors import XlisaError, check_choice, check_flag, example, option, 
 from xlisa.execution.threads import ahead
 from xlisa.io.points.coverage import Coverage
 from xlisa.io.points.events import Events, read_events
+from xlisa.io.points.hexagons import new_hexagons
 from xlisa.io.points.new_grid import new_grid, parse_cell_size
 from xlisa.io.points.steps import Step, parse_origin, parse_step, span
 from xlisa.io.points.targets import Target, existing_target, open_like, valid_places
@@ -24,6 +25,7 @@ from xlisa.io.tables.table import Spelling, open_table
 from xlisa.io.tables.values import MAX_BINS
 
 STATISTICS = ("count", "sum", "mean", "median")
+SHAPES = ("square", "hexagon")
 STUDY_AREAS = ("occupied", "all", "like")
 _REASONS = {
     "no_coordinates": "with no coordinates",
@@ -38,6 +40,7 @@ def from_points(
     table: pd.DataFrame | str | os.PathLike[str],
     *,
     cell_size: float | str | None = None,
+    shape: str = "square",
     step: str | timedelta | np.timedelta64,
     x: Hashable | None = None,
     y: Hashable | None = None,
@@ -57,7 +60,7 @@ def from_points(
     layer: str | None = None,
     storage_options: Mapping[str, Any] | None = None,
 ) -> xr.DataArray:
-    """Bin events into a panel, on a new grid, an existing grid or polygons.
+    """Bin events into a panel, on new squares or hexagons, an existing grid or polygons.
 
     Each step is labelled by its start. Rows that cannot be binned give a warning, and are counted in
     the attributes ``rows_read``, ``rows_binned``, ``rows_dropped`` and ``rows_dropped_<reason>``.
@@ -69,6 +72,9 @@ def from_points(
     cell_size
         The side of a new grid's cells: a number in the coordinates' units, or a distance on the ground
         such as ``"500 m"``, for which the events are moved to an equal-area projection if need be.
+    shape
+        ``"square"`` gives a grid. ``"hexagon"`` gives a panel of places with their polygons: only those of
+        the study area, each `cell_size` across the flats, which is also the distance between centres.
     step
         The length of a step, such as ``"1 month"``, ``"2 weeks"`` or a timedelta.
     x, y, time
@@ -99,8 +105,18 @@ def from_points(
     >>> events = pd.DataFrame({"x": [1, 2, 3], "y": 1, "date": ["2020-01-05", "2020-01-09", "2020-03-01"]})
     >>> from_points(events, cell_size=10, step="1 month").values.ravel()
     array([2., 0., 1.])
+    >>> from_points(events, cell_size=3, shape="hexagon", step="1 year").to_pandas()
+    location    c1r1  c0r0
+    time
+    2020-01-01   2.0   1.0
     """
     _check_options(cell_size, like, value, statistic, closed, study_area, location)
+    hexagons = check_choice("shape", shape, SHAPES) == "hexagon"
+    if hexagons and like is not None:
+        raise XlisaError(
+            f"{option('shape', shape)} makes new places, and {option('like')} has its own. Give "
+            f"{option('cell_size')} in its place, or leave {option('shape')} out."
+        )
     check_flag("drop_partial", drop_partial)
     length, anchor = parse_step(step), parse_origin(origin)
     cell = None if cell_size is None else parse_cell_size(cell_size)
@@ -114,16 +130,18 @@ def from_points(
             target = existing_target(layout, events.crs)
             area = valid_places(layout) if study_area == "like" else None
             events = _inside(events, target, area, projected)
+        elif cell is not None and hexagons:
+            target, events = new_hexagons(events, cell, projected, fill=study_area == "all")
         elif cell is not None:
             target, events = new_grid(events, cell, projected)
         edges = _edges(events, target, length, anchor, closed)
-        shape = (len(edges) - 1, target.template.size)
+        sizes = (len(edges) - 1, target.template.size)
         coverage = Coverage(edges)
-        pieces = _bins(events, target if layout is None else None, coverage, closed, shape[1])
-        data, filled = _reduce(pieces, statistic, shape)
+        pieces = _bins(events, target if layout is None else None, coverage, closed, sizes[1])
+        data, filled = _reduce(pieces, statistic, sizes)
     partial = coverage.missing_shares()
     if partial and drop_partial:
-        kept = slice(int(0 in partial), shape[0] - (shape[0] - 1 in partial))
+        kept = slice(int(0 in partial), sizes[0] - (sizes[0] - 1 in partial))
         if kept.start == kept.stop:
             raise XlisaError(
                 f"Both steps are part-filled, so {option('drop_partial', True)} leaves none. Use a shorter "
@@ -133,11 +151,15 @@ def from_points(
         events.dropped["partial_step"] = int(coverage.count[list(partial)].sum())
     elif partial:
         _warn_of_partial_steps(partial, edges)
+    template = target.template
     if study_area != "all":
-        data[:, ~(filled.any(axis=0) if area is None else area)] = np.nan
+        area = np.asarray(filled.any(axis=0) if area is None else area)
+        if not hexagons:
+            data[:, ~area] = np.nan
+        elif not area.all():
+            data, template = data.compress(area, axis=1), template[area]
     _warn_of_a_gap(filled, edges)
 
-    template = target.template
     name = "count" if value is None else opened.column(value, "value")
     attrs = {"long_name": "number of events" if value is None else f"{statistic} of {name}"}
     attrs |= {"step": str(step), "closed": closed, **_row_counts(events)}

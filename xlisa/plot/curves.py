@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import matplotlib as mpl
@@ -14,6 +14,7 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.lines import Line2D
 
 from xlisa.errors import XlisaError, check_choice, check_probability
+from xlisa.global_stats.peak import first_peak, mean_z, z_by_radius
 from xlisa.panel.layout import Layout
 from xlisa.plot.canvas import FAINT, INK, Drawing, Size, drawing, legend_beside, one_axes
 from xlisa.plot.facets import along, only_one, selection
@@ -50,6 +51,7 @@ def _draw(
     variable: str,
     alpha: float,
     hue: Hashable | None,
+    marks: Sequence[Line2D] = (),
 ) -> Drawing:
     array = result[variable].assign_attrs(time_dim=result.attrs.get("time_dim", "time"))
     lines = [(0, "")] if hue is None else along(array, hue)
@@ -72,6 +74,7 @@ def _draw(
         Line2D([], [], marker="o", ls="", ms=4.5, color=INK, label=f"p ≤ {alpha:g}"),
         Line2D([], [], marker="o", ls="", ms=4.5, color=INK, mfc="white", label=f"p > {alpha:g}"),
         Line2D([], [], color=FAINT, ls="--", lw=1, label="expected"),
+        *marks,
     ]
     name = quantity("statistic", result["statistic"].attrs)
     ax.set_ylabel(plain(name if variable == "statistic" else f"z-score of {name}", 3))
@@ -83,7 +86,17 @@ def _draw(
         named_ticks(bar.ax.xaxis, np.arange(float(len(lines))), [title for _, title in lines])
     elif hue is not None:
         handles = [*artists[: 3 * len(lines) : 3], *handles]
-    return drawing(ax, artists, legend_beside(ax, handles), bar)
+    return drawing(ax, [*artists, *marks], legend_beside(ax, handles), bar)
+
+
+def _mark_peak(ax: Axes, result: xr.Dataset, x: np.ndarray, with_mean: bool) -> list[Line2D]:
+    """The peak of the steps that are drawn, which may be fewer than the result's own `peak` stands for."""
+    z = z_by_radius(result)
+    marks = ax.plot(x, mean_z(z), color=INK, linewidth=2.4, zorder=3, label="mean z") if with_mean else []
+    if not (peak := first_peak(z, result.attrs["statistic"])).any():
+        return [*marks, *ax.plot([], [], linestyle="", label="z has no peak")]
+    label = plain(f"first peak of z: {result['radius'].values[peak.argmax()]}")
+    return [*marks, ax.axvline(x[peak.argmax()], color=INK, linestyle=":", linewidth=1.4, label=label)]
 
 
 def series(
@@ -122,15 +135,18 @@ def correlogram(
     """A global statistic against the radius of its distance band, with a line for each step.
 
     The options are those of `series`. The radius at which `variable="z_score"` peaks is one to try in a
-    local analysis.
+    local analysis. Where the correlogram chose its radii, the first peak is marked, or the legend says that
+    there is none.
     """
-    result, alpha = _checked(result, variable, "correlogram(radii)"), check_probability("alpha", alpha)
+    result, alpha = _checked(result, variable, "correlogram()"), check_probability("alpha", alpha)
     if "radius" not in result.dims or "distance" not in result.coords:
-        raise XlisaError("This result has no radii to draw. Make it with panel.stlisa.correlogram(radii).")
+        raise XlisaError("This result has no radii to draw. Make it with panel.stlisa.correlogram().")
     hue, result = _several(result, "radius"), result.sortby("distance").compute()
     x, units = result["distance"].values, result["distance"].attrs.get("units", "the coordinates' units")
     if units == "m" and x.max() >= 2000:
         x, units = x / 1000, "km"
     ax = one_axes(ax, figsize, (7.2, 3.9))
     ax.set_xlabel(f"radius ({units})")
-    return _draw(ax, result, "radius", x, variable, alpha, hue)
+    with_mean = variable == "z_score" and hue is not None
+    marks = _mark_peak(ax, result, x, with_mean) if "peak" in result.coords else []
+    return _draw(ax, result, "radius", x, variable, alpha, hue, marks)

@@ -27,15 +27,21 @@ class Centroids:
 
     def pairs_within(self, radius: float, what: object) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each pair once, and its distance."""
-        reach = radius * (1 + SLACK)
-        if self._globe is not None:
-            reach = 2 * self._globe * math.sin(min(reach / self._globe, math.pi) / 2) * (1 + 1e-12)
+        reach = self._reach(radius)
         self._check_size(np.full(len(self._points), reach), what)
         i, j = self._tree.query_pairs(reach, output_type="ndarray").T
         return i, j, self._along_ground(np.linalg.norm(self._points[i] - self._points[j], axis=1))
 
     def kth_distance(self, k: int) -> np.ndarray:
         return self._along_ground(self._kth_chord(k))
+
+    def gaps(self) -> np.ndarray:
+        """The distance from each distinct point to the nearest other; none if there is but one."""
+        distinct = np.unique(self._points, axis=0)
+        return Centroids(distinct, self._globe).kth_distance(1) if len(distinct) > 1 else np.zeros(0)
+
+    def mean_neighbours(self, radius: float) -> float:
+        return self._mean_within(np.full(len(self._points), self._reach(radius)))
 
     def nearest(self, k: int, what: object) -> tuple[np.ndarray, np.ndarray]:
         """The links from each place to its k nearest, and to those that tie with the k-th."""
@@ -47,6 +53,12 @@ class Centroids:
         j = np.fromiter(itertools.chain.from_iterable(found), np.int64)
         return i[i != j], j[i != j]
 
+    def _reach(self, radius: float) -> float:
+        reach = radius * (1 + SLACK)
+        if self._globe is None:
+            return reach
+        return 2 * self._globe * math.sin(min(reach / self._globe, math.pi) / 2) * (1 + 1e-12)
+
     def _kth_chord(self, k: int) -> np.ndarray:
         return self._tree.query(self._points, [k + 1])[0][:, 0]
 
@@ -56,9 +68,13 @@ class Centroids:
         return 2 * self._globe * np.arcsin(np.minimum(chord / (2 * self._globe), 1))
 
     def _check_size(self, reach: np.ndarray, what: object) -> None:
+        check_link_count(self._mean_within(reach) * len(reach), what)
+
+    def _mean_within(self, reach: np.ndarray) -> float:
+        """The mean number of neighbours, from a sample of the places."""
         some = slice(None, None, max(len(reach) // _SAMPLE, 1))
         counts = self._tree.query_ball_point(self._points[some], reach[some], return_length=True)
-        check_link_count((counts.mean() - 1) * len(reach), what)
+        return float(counts.mean() - 1)
 
 
 def _centres(shapes: np.ndarray, geographic: bool) -> np.ndarray:

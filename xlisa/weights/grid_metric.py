@@ -62,6 +62,11 @@ class Metric(ABC):
             radius *= 1.5
         return self.within(row, np.partition(distance, k - 1)[k - 1] * (1 + self.slack))
 
+    def longer_side(self, row: int) -> float:
+        """The distance to the next cell to the south or to the east, whichever is the farther."""
+        dy, dx = np.array([[row + 1 < self.rows, 0], [0, self.columns > 1]], np.int64)
+        return float(self._distances(row, dy, dx).max())
+
     def check_size(self, radius: float) -> None:
         """Refuse too large a radius from a few rows, before the other rows are computed."""
         rows = np.linspace(0, self.rows - 1, min(self.rows, 65) if self.by_row else 1).astype(int)

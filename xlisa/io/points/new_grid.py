@@ -20,7 +20,7 @@ from xlisa.weights.projection import TRUE_SCALE
 from xlisa.weights.radius import Radius, parse_radius
 
 _WORLD = pyproj.CRS.from_epsg(6933)
-_ON_EDGE = 1e-9
+ON_EDGE = 1e-9
 """In cells. 0.3 / 0.1 is just under 3, and an event on an edge belongs to the cell that starts there."""
 
 
@@ -47,7 +47,7 @@ def _binned_positions(events: Events) -> tuple[np.ndarray, np.ndarray, np.ndarra
     lon, lat = projector(events.crs, WGS84)(west + columns * width, south + rows * height)
     if not (np.isfinite(lon) & np.isfinite(lat)).all():
         raise XlisaError(
-            f"{_extent(events)}, partly outside their CRS. Check {option('crs')} and stray rows."
+            f"{describe_extent(events)}, partly outside their CRS. Check {option('crs')} and stray rows."
         )
     return lon, lat, counts[counts > 0]
 
@@ -76,7 +76,7 @@ def _ground_crs(events: Events) -> pyproj.CRS:
     return pyproj.CRS(proj="laea", lon_0=lon_0, lat_0=lat_0, datum="WGS84", units="m")
 
 
-def _extent(events: Events) -> str:
+def describe_extent(events: Events) -> str:
     (west, east), (south, north) = events.extent(0), events.extent(1)
     return f"The events' x runs from {west:.8g} to {east:.8g} and their y from {south:.8g} to {north:.8g}"
 
@@ -97,8 +97,8 @@ def _in_degrees(events: Events, size: float) -> Callable[..., tuple[np.ndarray, 
     return lambda x, y: (wrap(x, start), np.minimum(y, 90 - 1e-6 * size))
 
 
-def new_grid(events: Events, cell: Radius, scratch: IO[bytes]) -> tuple[Target, Events]:
-    """A grid whose edges are multiples of the cell size, and the events in its coordinates."""
+def on_map(events: Events, cell: Radius, scratch: IO[bytes]) -> tuple[Events, float]:
+    """The events in the coordinates in which new cells are laid out, and the cell size in those."""
     crs, size, move = events.crs, cell.length, None
     if cell.unit == "ground":
         crs = _ground_crs(events)
@@ -111,25 +111,31 @@ def new_grid(events: Events, cell: Radius, scratch: IO[bytes]) -> tuple[Target, 
         moved = Events(scratch, crs, events.width, dropped=events.dropped)
         for piece in ahead(lambda piece: [*move(piece[0], piece[1]), *piece[2:]], events):
             moved.add(piece)
+    return moved, size
+
+
+def new_grid(events: Events, cell: Radius, scratch: IO[bytes]) -> tuple[Target, Events]:
+    """A grid whose edges are multiples of the cell size, and the events in its coordinates."""
+    moved, size = on_map(events, cell, scratch)
 
     def cell_of(position: np.ndarray) -> np.ndarray:
-        return np.floor(position / size + _ON_EDGE)
+        return np.floor(position / size + ON_EDGE)
 
     with np.errstate(over="ignore", invalid="ignore"):
         (west, east), (south, north) = (cell_of(np.array(moved.extent(axis))) for axis in (0, 1))
         rows, columns = north - south + 1, east - west + 1
         if not rows * columns <= MAX_BINS or max(abs(west), abs(south)) > 2**50:
             raise XlisaError(
-                f"{_extent(events)}, which makes a grid of {rows:,.6g} x {columns:,.6g} cells, and the "
-                f"limit is {MAX_BINS:,} bins. Look for a stray coordinate, or give larger cells or "
+                f"{describe_extent(events)}, which makes a grid of {rows:,.6g} x {columns:,.6g} cells, and "
+                f"the limit is {MAX_BINS:,} bins. Look for a stray coordinate, or give larger cells or "
                 f"{option('like')}."
             )
     coords = {"y": (north + 0.5 - np.arange(rows)) * size, "x": (west + 0.5 + np.arange(columns)) * size}
     template = xr.DataArray(np.broadcast_to(0, (int(rows), int(columns))), coords, ("y", "x"))
-    if crs is not None:
-        template.rio.write_crs(crs, inplace=True).rio.write_coordinate_system(inplace=True)
+    if moved.crs is not None:
+        template.rio.write_crs(moved.crs, inplace=True).rio.write_coordinate_system(inplace=True)
 
     def locate(x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return ((north - cell_of(y)) * columns + (cell_of(x) - west)).astype(np.int64)
 
-    return Target(template, locate, _extent(events)), moved
+    return Target(template, locate, describe_extent(events)), moved
