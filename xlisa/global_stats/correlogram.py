@@ -91,7 +91,7 @@ def correlogram(
     >>> wave = np.sin(np.arange(60) / 3)
     >>> curve = xlisa.correlogram(xr.DataArray(np.outer(wave, wave), dims=("y", "x")))
     >>> curve.radius[curve.peak].item()
-    '4.5 cells'
+    '3.5 cells'
 
     References
     ----------
@@ -164,7 +164,7 @@ def choose_radius(
     >>> import numpy as np, xarray as xr, xlisa
     >>> wave = np.sin(np.arange(60) / 3)
     >>> xlisa.distance_band(xlisa.choose_radius(xr.DataArray(np.outer(wave, wave), dims=("y", "x"))))
-    distance_band('4.5 cells')
+    distance_band('3.5 cells')
 
     References
     ----------

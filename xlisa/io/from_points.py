@@ -105,10 +105,8 @@ def from_points(
     >>> events = pd.DataFrame({"x": [1, 2, 3], "y": 1, "date": ["2020-01-05", "2020-01-09", "2020-03-01"]})
     >>> from_points(events, cell_size=10, step="1 month").values.ravel()
     array([2., 0., 1.])
-    >>> from_points(events, cell_size=3, shape="hexagon", step="1 year").to_pandas()
-    location    c1r1  c0r0
-    time
-    2020-01-01   2.0   1.0
+    >>> from_points(events, cell_size=3, shape="hexagon", step="1 year")[0].to_series().to_dict()
+    {'c1r1': 2.0, 'c0r0': 1.0}
     """
     _check_options(cell_size, like, value, statistic, closed, study_area, location)
     hexagons = check_choice("shape", shape, SHAPES) == "hexagon"
