@@ -5,9 +5,18 @@ import sys
 
 from benchmarks.pages import publish, setting, table
 
-GROUPS = ("local", "trends", "sequences", "points", "startup", "scale", "workers")
+GROUPS = ("local", "trends", "sequences", "patches", "points", "startup", "scale", "workers")
 PACKAGES = ("numpy", "numba", "xarray", "dask", "zarr", "scipy", "pandas")
-PEERS = ("pygeoda", "esda", "pymannkendall", "skyborn", "xarray-spatial", "fastcluster")
+PEERS = (
+    "pygeoda",
+    "esda",
+    "pymannkendall",
+    "skyborn",
+    "xarray-spatial",
+    "fastcluster",
+    "dask-image",
+    "ocetrac",
+)
 
 
 def cells(row):

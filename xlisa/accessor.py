@@ -49,6 +49,7 @@ class _Accessor:
 
     save = _Forward()
     choose_radius = _Forward()
+    patches = _Forward()
 
 
 @xr.register_dataarray_accessor("stlisa")
@@ -101,4 +102,5 @@ class _DatasetAccessor(_Accessor):
     """The methods of a result that is a Dataset."""
 
     recut = _Forward()
+    to_table = _Forward()
     crosstab = _Forward()

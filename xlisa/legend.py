@@ -43,7 +43,8 @@ _FINDINGS = {
 }
 _NO_FINDING = {
     **dict.fromkeys(
-        ("not significant", "no trend", "no change", "no pattern", "never significant", "false"), GREY
+        ("not significant", "no trend", "no change", "no pattern", "never significant", "no patch", "false"),
+        GREY,
     ),
     "undefined": "#1a1a1a",
     "no data": "#ffffff",

@@ -14,6 +14,7 @@ from xlisa.cli.binning import bin_events
 from xlisa.cli.demo import demo
 from xlisa.cli.groups import unfolded
 from xlisa.cli.local import local
+from xlisa.cli.patches import patches
 from xlisa.cli.remedies import on_command_line
 from xlisa.cli.report import report
 from xlisa.cli.sequences import sequences
@@ -28,6 +29,7 @@ _COMMANDS: dict[str, Any] = {
     "trend": trend,
     "emerging": emerging,
     "sequences": sequences,
+    "patches": patches,
     "report": report,
     "bin": bin_events,
     "demo": demo,

@@ -34,6 +34,26 @@ def is_cube(array: object) -> bool:
     return is_marked and "not_significant" in str(getattr(array, "attrs", {}).get("flag_meanings")).split()
 
 
+def is_tally(array: xr.DataArray) -> bool:
+    """Whether the type of an array with flags shows it to be a comparison of classes, or its sum or mean."""
+    if not flag_names(array):
+        return False
+    time = array.attrs.get("time_dim")
+    if is_cube(array) and array.dtype.itemsize == 8 and time is not None and time not in array.coords:
+        return True
+    ours = is_cube(array) or getattr(array.attrs["flag_values"], "dtype", None) == np.int8
+    return ours and array.dtype in (np.bool_, np.int64)
+
+
+def not_classes(held: Any, names: dict[int, str]) -> XlisaError:
+    """The error for a type, or for a value, that is none of the named codes."""
+    what = f"{held} values" if isinstance(held, np.dtype) else f"{held:g}"
+    return XlisaError(
+        f"This holds {what}, and its classes have the codes {min(names)} to {max(names)} as int8. Recode "
+        f"it, or mask it with .where(). Codes cannot be averaged or interpolated. {_DERIVED}"
+    )
+
+
 def with_untested(significant: Iterable[str]) -> dict[int, str]:
     """Each code's name, in the order of tables and legends."""
     numbered = dict(enumerate(significant, start=1))

@@ -1,0 +1,1 @@
+"""From a map of classes to patches, episodes, areas and polygons."""
