@@ -49,6 +49,7 @@ class _Accessor:
 
     save = _Forward()
     choose_radius = _Forward()
+    summary = _Forward()
     patches = _Forward()
 
 
@@ -78,7 +79,6 @@ class _ArrayAccessor(_Accessor):
     anchor = _Forward()
     envelope = _Forward()
     reclassify = _Forward()
-    summary = _Forward()
     to_dataset = _Forward()
 
     mann_kendall = _Forward()

@@ -61,7 +61,7 @@ def test_averaged_layers_are_not_reclassified(cube):
 
 def test_moran_classes_do_not_go_uncounted_behind_hot_spots(cube):
     hot = cube.observed.stlisa.getis_ord(seed=0)
-    with pytest.raises(XlisaError, match="0 to 2"):
+    with pytest.raises(XlisaError, match="-2 to 2"):
         xr.concat([hot, cube], "run", **JOIN).stlisa.summary()
 
 

@@ -39,7 +39,12 @@ def is_tally(array: xr.DataArray) -> bool:
     if not flag_names(array):
         return False
     time = array.attrs.get("time_dim")
-    if is_cube(array) and array.dtype.itemsize == 8 and time is not None and time not in array.coords:
+    if (
+        is_cube(array)
+        and array.dtype.itemsize == 8
+        and time is not None
+        and time not in (*array.coords, *array.dims)
+    ):
         return True
     ours = is_cube(array) or getattr(array.attrs["flag_values"], "dtype", None) == np.int8
     return ours and array.dtype in (np.bool_, np.int64)

@@ -14,7 +14,7 @@ from xlisa.panel.layout import Layout
 from xlisa.panel.outline import cell_edges
 from xlisa.patches.ellipsoid import AreaScale, geod_of, polygon_areas, unbroken, zone_areas
 from xlisa.patches.runs import Numbering
-from xlisa.weights.projection import check_latitudes, cylinder, degrees_per_unit, to_degrees
+from xlisa.weights.projection import check_latitudes, cylinder, degrees_per_unit, ground_unit, to_degrees
 from xlisa.weights.spacing import measure_axis
 from xlisa.weights.stencils import wraps
 
@@ -124,6 +124,13 @@ def grid_lines(layout: Layout) -> tuple[np.ndarray, np.ndarray]:
         if wraps("auto", layout) and x.even:
             across = np.linspace(-2 * pole, 2 * pole, columns + 1) + (across[0] + across[-1]) / 2
     return across, down
+
+
+def stretch_to_crs(layout: Layout) -> float:
+    """A unit of the coordinates in units of the CRS: 1, but for a grid that counts in km."""
+    if layout.crs is None or not layout.crs.is_projected:
+        return 1.0
+    return ground_unit(layout, "A map") / layout.crs.axis_info[0].unit_conversion_factor
 
 
 def _sizes(edges: np.ndarray) -> np.ndarray:

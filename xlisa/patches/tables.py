@@ -12,7 +12,7 @@ import xarray as xr
 from scipy import sparse
 
 from xlisa.errors import XlisaError, check_choice, check_integer
-from xlisa.patches.class_maps import ClassMap, class_map, joined, step_labels
+from xlisa.patches.class_maps import NO_DATA, NO_PATCH, ClassMap, class_map, joined, step_labels
 from xlisa.patches.linking import Overlaps, links_of, merged_and_split
 from xlisa.patches.measuring import Measurer, Member, Sums, directions
 from xlisa.patches.options import check_overlap
@@ -62,9 +62,9 @@ class Found:
         return {} if labels is None else {name: labels.take(step).array for name, step in steps.items()}
 
     def _names(self, ranks: np.ndarray) -> pd.Categorical:
-        return pd.Categorical.from_codes(ranks, self.source.classes.names).remove_categories(
-            [name for name in ("no patch", "no data") if name in self.source.classes.names]
-        )
+        names = self.source.classes.names
+        held = [name for name in names if name not in (NO_PATCH, NO_DATA)]
+        return pd.Categorical.from_codes(ranks, names).set_categories(held)
 
     def _areas(self, areas: np.ndarray) -> np.ndarray:
         return areas if self.surface.column else np.full(len(areas), np.nan)

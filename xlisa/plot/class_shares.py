@@ -12,9 +12,9 @@ from matplotlib.collections import PolyCollection
 
 from xlisa.cube.classes import classes_of
 from xlisa.errors import XlisaError, check_flag
-from xlisa.local.summary import summary
 from xlisa.panel.layout import find_layout
 from xlisa.panel.outline import cell_edges
+from xlisa.patches.summary import summary
 from xlisa.plot.canvas import Drawing, Size, figure_of, legend_beside, new_figure, one_axes
 from xlisa.plot.colormaps import Colors, Palette
 from xlisa.plot.facets import along, only_one, selection
