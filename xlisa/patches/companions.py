@@ -10,7 +10,7 @@ import xarray as xr
 
 from xlisa.errors import XlisaError
 from xlisa.panel.dims import Dims
-from xlisa.panel.labels import name_some
+from xlisa.panel.labels import listed
 from xlisa.panel.layout import Layout
 from xlisa.patches.class_maps import step_labels
 
@@ -40,7 +40,7 @@ def _positions(wanted: Any, array: xr.DataArray, dim: Hashable, what: str) -> An
     found = held.get_indexer(wanted) if held.is_unique else np.full(len(wanted), -1)
     if (found < 0).any():
         raise XlisaError(
-            f"{what} has no single {dim!r} for the result's {name_some(wanted[found < 0])}. Give it the "
+            f"{what} has no single {dim!r} for the result's {listed(wanted[found < 0])}. Give it the "
             f"result's labels, or pick one value with .isel({dim}=-1)."
         )
     return found

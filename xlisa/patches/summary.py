@@ -79,6 +79,14 @@ def _totals(
     return runner.gather(groups, sizes, {"totals": np.int64 if measure is None else np.float64})["totals"]
 
 
+def counts_by_step(cube: xr.DataArray) -> dict[str, Array]:
+    """Each class's bins at each step, for a cube with no further axes. A lazy cube's are lazy."""
+    source = class_map(cube)
+    (codes,), names = source.members, source.classes.names
+    totals = _totals(codes, source.classes, None, None, 0)
+    return {name: totals[rank :: len(names)] for rank, name in enumerate(names)}
+
+
 def _through_steps(source: ClassMap, measure: xr.DataArray) -> ClassMap:
     """A map of no one time, repeated for each step of a measure that has several."""
     other, array = Dims().layout(measure), source.layout.source

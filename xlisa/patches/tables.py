@@ -27,14 +27,14 @@ def holds_patches(result: object) -> bool:
 
 
 @dataclass(frozen=True, eq=False)
-class Found:
+class Patches:
     """The result of `patches`, or any selection from it."""
 
     dataset: xr.Dataset
     source: ClassMap
 
     @classmethod
-    def of(cls, found: Any) -> Found:
+    def of(cls, found: Any) -> Patches:
         if not holds_patches(found):
             raise XlisaError(
                 f"This needs the variables {list(_NEEDED)}, and this {type(found).__name__} lacks some. "
@@ -176,7 +176,7 @@ def to_table(found: xr.Dataset, table: str = "patches") -> pd.DataFrame:
     >>> episodes[["n_steps", "peak_area", "area", "merges"]].values.tolist()
     [[3.0, 3.0, 4.0, 1.0]]
     """
-    read = Found.of(found)
+    read = Patches.of(found)
     make = (
         read.patches if check_choice("table", table, ("patches", "episodes")) == "patches" else read.episodes
     )

@@ -15,7 +15,7 @@ from xlisa.cube.classes import flag_names
 from xlisa.errors import XlisaError, option, require
 from xlisa.execution.blocks import Block, Blocking, Window
 from xlisa.execution.runner import Ref, Runner
-from xlisa.panel.labels import name_some
+from xlisa.panel.labels import listed
 from xlisa.panel.layout import Array, Layout
 from xlisa.panel.values import declared_nodata
 from xlisa.patches.companions import aligned
@@ -101,7 +101,7 @@ def _check_apart(shapes: np.ndarray, numbers: np.ndarray, labels: pd.Index, shap
     if shared.any():
         pair = labels[numbers[[a[shared][0], b[shared][0]]]]
         raise XlisaError(
-            f"The zones {name_some(pair)} overlap, and a place is counted in one zone only. "
+            f"The zones {listed(pair)} overlap, and a place is counted in one zone only. "
             "Remove the overlap, or sum them up in separate calls."
         )
 

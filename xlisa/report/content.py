@@ -11,7 +11,7 @@ import xarray as xr
 from xlisa.cube.classes import flag_names
 from xlisa.legend import colours_of, in_legend_order
 from xlisa.local.notices import computed_with_notices
-from xlisa.local.summary import count_classes
+from xlisa.patches.summary import counts_by_step
 from xlisa.panel.labels import labels_of, positions_of
 from xlisa.panel.layout import Array, Layout
 from xlisa.report.display import Display
@@ -53,11 +53,10 @@ def _clusters(clusters: xr.Dataset, steps: np.ndarray) -> list[dict[str, Any]]:
     return rows
 
 
-def _counts(cube: xr.DataArray, layout: Layout) -> dict[str, Array]:
+def _counts(cube: xr.DataArray) -> dict[str, Array]:
     """The size of each significant class at each step, over all places."""
-    (classes,) = layout.split(cube.variable)
-    names = {code: name for code, name in flag_names(cube).items() if code > 0}
-    return dict(zip(names.values(), count_classes(classes, tuple(names)), strict=True))
+    counts = counts_by_step(cube)
+    return {name: counts[name] for code, name in flag_names(cube).items() if code > 0}
 
 
 def _patterns(maps: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -96,7 +95,7 @@ def content_of(
         """Keep a cube's classes, scores and counts. A lazy one is computed once, with the maps on it."""
         wanted = {"class": cube.variable, "z": cube.coords.variables["z_score"], **maps}
         parts = {key: shown(variable) for key, variable in wanted.items()}
-        sizes = {} if name == "hot" else _counts(cube, layout)
+        sizes = {} if name == "hot" else _counts(cube)
         parts, sizes = computed_with_notices((parts, sizes), cube, cube.attrs)
         arrays[name], arrays[f"{name}Z"] = parts.pop("class"), _hundredths(parts.pop("z"))
         legends[name] = _legend(cube)
