@@ -28,6 +28,8 @@ _HOMES = {
     "trajectory": "paths",
     "crosstab": "cluster_shares",
     "transitions": "matrices",
+    "episode": "episodes",
+    "timeline": "episodes",
 }
 __all__ = list(_HOMES)
 
