@@ -33,25 +33,61 @@ DERIVED = {
     "sentinel": lambda cube: cube.where(cube.x > 1, -99),
 }
 USES = {
-    "summary": lambda data, path: data.stlisa.summary(),
-    "trend": lambda data, path: data.stlisa.mann_kendall().compute(),
-    "outliers": lambda data, path: data.stlisa.local_outliers().compute(),
-    "types": lambda data, path: data.stlisa.sequence_types().compute(),
-    "save": lambda data, path: data.stlisa.save(path / "derived.zarr"),
+    "summary": lambda data: data.stlisa.summary(),
+    "trend": lambda data: data.stlisa.mann_kendall().compute(),
+    "outliers": lambda data: data.stlisa.local_outliers().compute(),
+    "types": lambda data: data.stlisa.sequence_types().compute(),
 }
 
 
 @pytest.mark.parametrize("use", USES)
 @pytest.mark.parametrize("derive", DERIVED)
-def test_numbers_derived_from_classes_are_not_read_as_classes(cube, derive, use, tmp_path):
+def test_numbers_derived_from_classes_are_not_read_as_classes(cube, derive, use):
+    if (derive, use) == ("mask", "summary"):
+        np.testing.assert_array_equal(USES[use](cube == 2)["true"], cube.stlisa.summary()["low-low"])
+        return
     with pytest.raises(XlisaError, match="drop_attrs"):
-        USES[use](DERIVED[derive](cube), tmp_path)
+        USES[use](DERIVED[derive](cube))
 
 
-def test_a_share_without_attributes_is_saved_as_it_is(cube, tmp_path):
-    share = (cube == 1).mean("time").drop_attrs(deep=False)
-    share.stlisa.save(tmp_path / "share.zarr")
-    np.testing.assert_array_equal(xlisa.open_panel(tmp_path / "share.zarr"), share)
+NUMBERS = {
+    **{name: DERIVED[name] for name in ("mask", "tally", "share", "product")},
+    "mean": lambda cube: (cube == 1).mean("time"),
+    "always or never": lambda cube: (cube[:1] == 2).mean("time"),
+    "share of confident": lambda cube: (cube.observed.stlisa.getis_ord().stlisa.confidence_bins() > 0).mean(
+        "time"
+    ),
+}
+
+
+@pytest.mark.parametrize("derive", NUMBERS)
+def test_derived_numbers_are_saved_as_plain_values(cube, derive, tmp_path):
+    with quietly():
+        numbers = NUMBERS[derive](cube.rio.write_crs(32735))
+    for ending in ("zarr", "tif") if derive == "mean" else ("zarr",):
+        numbers.stlisa.save(tmp_path / f"n.{ending}")
+        panel = xlisa.open_panel(tmp_path / f"n.{ending}")
+        np.testing.assert_array_equal(panel.squeeze(), numbers)
+        assert "flag_values" not in panel.attrs and "p_value" not in panel.coords and panel.rio.crs == 32735
+
+
+def test_derived_numbers_in_a_dataset_lose_their_flags(cube, tmp_path):
+    both = xr.Dataset({"share": (cube == 1).coarsen(time=3).mean().reset_coords(drop=True)})
+    both.stlisa.save(tmp_path / "both.nc")
+    assert "flag_values" not in xlisa.open_cube(tmp_path / "both.nc").share.attrs
+    assert "flag_values" in both.share.attrs
+
+
+@pytest.mark.parametrize("derive", ["difference", "sentinel"])
+def test_bytes_that_are_no_codes_are_not_saved(cube, derive, tmp_path):
+    with pytest.raises(XlisaError, match="drop_attrs"):
+        DERIVED[derive](cube).stlisa.save(tmp_path / "derived.zarr")
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+def test_masked_classes_are_still_saved_as_a_cube(cube, dtype, tmp_path):
+    cube.where(cube.x > 2).astype(dtype).stlisa.save(tmp_path / "cube.zarr")
+    np.testing.assert_array_equal(xlisa.open_cube(tmp_path / "cube.zarr"), cube.where(cube.x > 2, -1))
 
 
 def test_averaged_layers_are_not_reclassified(cube):

@@ -34,22 +34,6 @@ def is_cube(array: object) -> bool:
     return is_marked and "not_significant" in str(getattr(array, "attrs", {}).get("flag_meanings")).split()
 
 
-def is_tally(array: xr.DataArray) -> bool:
-    """Whether the type of an array with flags shows it to be a comparison of classes, or its sum or mean."""
-    if not flag_names(array):
-        return False
-    time = array.attrs.get("time_dim")
-    if (
-        is_cube(array)
-        and array.dtype.itemsize == 8
-        and time is not None
-        and time not in (*array.coords, *array.dims)
-    ):
-        return True
-    ours = is_cube(array) or getattr(array.attrs["flag_values"], "dtype", None) == np.int8
-    return ours and array.dtype in (np.bool_, np.int64)
-
-
 def not_classes(held: Any, names: dict[int, str]) -> XlisaError:
     """The error for a type, or for a value, that is none of the named codes."""
     what = f"{held} values" if isinstance(held, np.dtype) else f"{held:g}"

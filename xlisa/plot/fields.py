@@ -11,6 +11,7 @@ import xarray as xr
 
 from xlisa.cube.build import baseline_attrs
 from xlisa.cube.classes import NO_DATA, flag_names, is_cube
+from xlisa.cube.derived import plain_if_derived
 from xlisa.cube.layers import BIN_LAYERS, bare_layer
 from xlisa.errors import XlisaError, check_choice
 from xlisa.execution.runner import computed
@@ -31,20 +32,13 @@ class MapVariable:
     classes: xr.Variable | None = None
 
 
-def _is_count(array: xr.DataArray) -> bool:
-    """xarray keeps a cube's flags on `(cube == 1).sum("time")`, whose numbers are not classes."""
-    time = array.attrs.get("time_dim")
-    reduced = array.dtype.itemsize == 8 and time is not None and time not in array.coords
-    return is_cube(array) and (reduced or array.dtype == np.int64)
-
-
 def _field(array: xr.DataArray, attrs: Mapping[Any, Any], classes: xr.Variable | None = None) -> MapVariable:
     array = array.assign_attrs({key: attrs[key] for key in _AXES if key in attrs})
+    label = "" if flag_names(array) else str(array.name or "")
+    array = plain_if_derived(array)
     names = flag_names(array)
     if array.dtype.kind == "b":
-        return MapVariable(array, "" if names else str(array.name or ""), {0: "false", 1: "true"})
-    if _is_count(array):
-        return MapVariable(array, "value")
+        return MapVariable(array, label, {0: "false", 1: "true"})
     if not names:
         return MapVariable(array, quantity(array.name, array.attrs), classes=classes)
     label = quantity(array.name, array.attrs).removeprefix("class of " if is_cube(array) else "")
@@ -85,7 +79,7 @@ def field_of(data: xr.DataArray | xr.Dataset, variable: str | None) -> MapVariab
 def _floats(variable: xr.Variable, source: MapVariable) -> Any:
     if variable.dtype.kind in "MmO":
         return variable.data
-    attrs = {} if variable.dtype.kind == "b" or _is_count(source.array) else variable.attrs
+    attrs = {} if variable.dtype.kind == "b" else variable.attrs
     return decode(xr.DataArray(variable.data, dims=variable.dims, attrs=attrs, name=source.array.name)).data
 
 
