@@ -31,6 +31,7 @@ from .local.statistics.moran import moran as moran
 from .local.statistics.multivariate_geary import multivariate_geary as multivariate_geary
 from .local.statistics.rate_moran import rate_moran as rate_moran
 from .patches.find import patches as patches
+from .patches.polygons import to_geodataframe as to_geodataframe
 from .patches.summary import summary as summary
 from .patches.tables import to_table as to_table
 from .report.page import write_report as write_report

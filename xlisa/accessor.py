@@ -51,6 +51,7 @@ class _Accessor:
     choose_radius = _Forward()
     summary = _Forward()
     patches = _Forward()
+    to_geodataframe = _Forward()
 
 
 @xr.register_dataarray_accessor("stlisa")

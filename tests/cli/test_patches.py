@@ -1,5 +1,7 @@
 import re
 
+import geopandas as gpd
+import pandas as pd
 import pytest
 
 import xlisa
@@ -41,3 +43,19 @@ def test_patches_says_when_there_are_none_and_what_is_wrong(cube, capsys):
     assert "No patch" in command(capsys, "patches cube.zarr --min-steps 9")[1]
     assert "xlisa local" in command(capsys, "patches panel.nc")[2]
     assert "--min-area '5' has no unit" in command(capsys, "patches cube.zarr --min-area 5")[2]
+
+
+def test_patches_writes_polygons_and_the_table_of_episodes(cube, capsys):
+    found = cube.stlisa.patches()
+    assert command(capsys, "patches cube.zarr -o found.gpkg --episodes episodes.csv")[0] == 0
+    assert gpd.read_file("found.gpkg", layer="found").n_bins.tolist() == found.stlisa.to_table().n_bins.tolist()
+    assert "--overwrite" in command(capsys, "patches cube.zarr --episodes episodes.csv")[2]
+    assert command(capsys, "patches cube.zarr --episodes episodes.csv --overwrite")[0] == 0
+    assert pd.read_csv("episodes.csv").n_steps.tolist() == found.stlisa.to_table("episodes").n_steps.tolist()
+    assert ".csv of its own" in command(capsys, "patches cube.zarr --episodes episodes.zarr")[2]
+
+
+def test_any_result_can_be_dissolved(cube, capsys):
+    assert command(capsys, "local panel.nc --seed 0 -o cube.geojson --dissolve")[0] == 0
+    assert gpd.read_file("cube.geojson").n_bins.sum() == cube.size
+    assert "--dissolve" in command(capsys, "local panel.nc -o cube.tif --dissolve")[2]

@@ -187,27 +187,36 @@ class Input(Files):
 @dataclass
 class Output:
     output: Annotated[
-        str | None, _output("A .zarr, .nc, .tif, .gpkg or .csv to write.", "--output", "-o")
+        str | None,
+        _output("A .zarr, .nc, .tif, .gpkg, .geojson, .parquet, .shp or .csv to write.", "--output", "-o"),
     ] = None
     overwrite: Annotated[
         bool, _output("Replace an earlier result, once the new one is whole.", "--overwrite")
     ] = False
     resume: Annotated[bool, _output("Go on with a .zarr store that was cut short.", "--resume")] = False
     layers: Annotated[str | None, _output("Keep only these layers, separated by commas.")] = None
+    dissolve: Annotated[
+        bool | None,
+        _output("Write a polygon for each class or patch, not for each bin. Default: for patches."),
+    ] = None
 
     def check(self, files: Files, kind: str = "result") -> None:
         """Refuse a bad target before any work is done."""
         if self.output is None:
-            if self.overwrite or self.resume or self.layers:
-                raise XlisaError("--overwrite, --resume and --layers need a place to write. Give --output.")
+            if self.overwrite or self.resume or self.layers or self.dissolve:
+                raise XlisaError(
+                    "--overwrite, --resume, --layers and --dissolve need a place to write. Give --output."
+                )
             return
         from xlisa.io.location import Location
-        from xlisa.io.save import check_target
+        from xlisa.io.save import check_dissolvable, check_target
 
         target = Location.of(self.output, files.storage(self.output))
         if any(Location.of(path).url == target.url for path in files.read):
             raise XlisaError(f"{self.output} is an input, and is not replaced. Write to another path.")
         check_target(target, kind, overwrite=self.overwrite, resume=self.resume)
+        if self.dissolve:
+            check_dissolvable(target)
 
     def stored_seed(self, files: Files) -> dict[str, int]:
         """The seed of the run that is to be resumed, which may have been drawn rather than given."""
@@ -223,19 +232,28 @@ class Output:
         """Save the result, if asked to. Gives one that can be summed up without computing it again."""
         if self.output is None:
             return result
-        from xlisa.io.store.files import FITS_IN_MEMORY
+        from xlisa.io.store.files import FITS_IN_MEMORY, TABLES
+        from xlisa.patches.tables import holds_patches
 
         storage, ending = files.storage(self.output), self.output.rstrip("/").lower().rpartition(".")[2]
         layers = (
             None if self.layers is None else [name.strip() for name in self.layers.split(",") if name.strip()]
         )
         size = (result if hasattr(result, "data_vars") else result.to_dataset(name=object())).nbytes
-        in_memory = ending in ("csv", "gpkg") or (ending != "zarr" and size <= FITS_IN_MEMORY)
+        is_table = f".{ending}" in TABLES
+        dissolves = holds_patches(result) and layers is None if self.dissolve is None else self.dissolve
+        in_memory = (is_table and not dissolves) or (ending != "zarr" and size <= FITS_IN_MEMORY)
         result = result.compute() if in_memory else result
         result.stlisa.save(
-            self.output, overwrite=self.overwrite, resume=self.resume, layers=layers, storage_options=storage
+            self.output,
+            overwrite=self.overwrite,
+            resume=self.resume,
+            layers=layers,
+            dissolve=self.dissolve,
+            storage_options=storage,
         )
         say(f"Wrote {self.output}")
-        if in_memory or "xlisa_format" not in result.attrs or (layers and needed and needed not in layers):
+        lacks_needed = layers and needed and needed not in layers
+        if in_memory or is_table or "xlisa_format" not in result.attrs or lacks_needed:
             return result
         return xlisa.open_cube(self.output, storage_options=storage)

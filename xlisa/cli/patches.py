@@ -1,5 +1,6 @@
 """`xlisa patches`."""
 
+from dataclasses import replace
 from typing import Annotated, Any
 
 from typer import Argument, Option
@@ -22,6 +23,16 @@ def _saved_classes(files: Files) -> Any:
             f"{files.source[0]} is not a saved result, and patches are found in its classes. "
             "Make one with `xlisa local` or `xlisa emerging`."
         ) from error
+
+
+def _table_target(path: str, output: Output, files: Files) -> Any:
+    from xlisa.io.location import Location
+
+    target = Location.of(path, files.storage(path))
+    if target.suffix != ".csv" or path == output.output:
+        raise XlisaError(f"--episodes writes a table, so {path} will not do. Give it a .csv of its own.")
+    Output(path, output.overwrite).check(files)
+    return target
 
 
 def _show_largest(episodes: Any, top: int) -> None:
@@ -57,6 +68,7 @@ def patches(
     max_gap: Annotated[int | None, Option(help="The steps that an episode may skip.")] = None,
     values: Annotated[str | None, Option(help="The layer that mean, peak and total describe.")] = None,
     variable: Annotated[str | None, Option(help="The classes of a result that holds several.")] = None,
+    episodes: Annotated[str | None, Option(help="A .csv to write the table of episodes to.")] = None,
     top: Annotated[int, Option(help="How many episodes to print.")] = 10,
     storage_option: Annotated[list[str] | None, Option(help="KEY=VALUE for URLs.")] = None,
 ) -> None:
@@ -69,7 +81,9 @@ def patches(
     if classes is not None:
         words = map(str.strip, classes.split(","))
         options["classes"] = [int(word) if word.removeprefix("-").isdecimal() else word for word in words]
-    output.check(files)
+    table_target = None if episodes is None else _table_target(episodes, output, files)
+    # --overwrite may be meant for the table alone.
+    (replace(output, overwrite=False) if episodes and not output.output else output).check(files)
     with cluster.running():
         found = xlisa.patches(_saved_classes(files), **options)
         saved = output.deliver(found, files)
@@ -77,5 +91,10 @@ def patches(
         is_whole = set(found.data_vars) <= set(saved.data_vars) and not str(output.output).endswith(
             ("tif", "tiff")
         )
-        episodes = xlisa.to_table(saved if is_whole else found, "episodes")
-    _show_largest(episodes, top)
+        table = xlisa.to_table(saved if is_whole else found, "episodes")
+    if table_target is not None:
+        from xlisa.io.save import save_table
+
+        save_table(table, table_target, overwrite=output.overwrite)
+        say(f"Wrote {episodes}")
+    _show_largest(table, top)

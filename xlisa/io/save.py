@@ -4,19 +4,27 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 
 from xlisa.cube.notices import step_layers
-from xlisa.errors import XlisaError, check_flag, switch
+from xlisa.errors import XlisaError, check_flag, option, switch
 from xlisa.execution.runner import computed
 from xlisa.io.location import Location, reported
-from xlisa.io.store import files, geotiff, tables, zarr_format
+from xlisa.io.store import files, geotiff, tables, vectors, zarr_format
 from xlisa.io.store.claims import claimed
 from xlisa.io.store.encoding import kind_of, to_stored
 from xlisa.io.store.origins import refuse_own_input
+from xlisa.legend import colours_of, in_legend_order
 from xlisa.local.notices import give_cube_notices
+from xlisa.patches.class_maps import NO_DATA, NO_PATCH, Result, class_map
+from xlisa.patches.polygons import to_geodataframe
+from xlisa.patches.tables import holds_patches, to_table
+
+_REMEDY = "Any earlier result is unharmed. Remove the cause and save again"
 
 
 def check_target(target: Location, kind: str = "result", *, overwrite: bool, resume: bool) -> None:
@@ -34,6 +42,52 @@ def check_target(target: Location, kind: str = "result", *, overwrite: bool, res
             files.check_target(target, kind, overwrite=overwrite)
 
 
+def check_dissolvable(target: Location) -> None:
+    if target.suffix not in files.VECTORS:
+        raise XlisaError(
+            f"{switch('dissolve')} makes polygons, which {target} cannot hold. "
+            f"Save to {', '.join(files.VECTORS)}, or leave it out."
+        )
+
+
+def _dissolves(result: Result, target: Location, dissolve: bool | None, layers: object) -> bool:
+    if dissolve is None:
+        return holds_patches(result) and target.suffix in files.TABLES and layers is None
+    if check_flag("dissolve", dissolve):
+        check_dissolvable(target)
+        if layers is not None:
+            raise XlisaError(
+                f"{switch('dissolve')} writes the classes alone, so {option('layers')} has no effect. Leave "
+                "one out. To dissolve another variable of a Dataset, save that variable."
+            )
+    return bool(dissolve)
+
+
+def _write_dissolved(result: Result, attrs: Mapping[Any, Any], draft: Path) -> None:
+    ending = draft.suffix.lower()
+    if ending == ".csv":
+        return tables.write_rows(tables.plain_columns(to_table(result)), draft)  # type: ignore[arg-type]
+    frame = tables.plain_columns(to_geodataframe(result))
+    if ending != ".gpkg":
+        return files.VECTORS[ending](frame, draft, attrs)
+    classes = class_map(result).classes
+    names = dict(zip(classes.codes, classes.names, strict=True))
+    colours = {names[code]: colours_of(names)[code] for code in in_legend_order(names)}
+    shown = {name: colour for name, colour in colours.items() if name not in (NO_DATA, NO_PATCH)}
+    return vectors.write_geopackage(frame, draft, attrs, shown)
+
+
+def save_table(table: pd.DataFrame, target: Location, *, overwrite: bool) -> None:
+    """Write a table as a CSV, as safely as a result."""
+    check_target(target, overwrite=overwrite, resume=False)
+    with (
+        reported(f"Writing {target}", f"{_REMEDY}."),
+        claimed(target) as claim,
+        files.drafted(claim, "result", overwrite=overwrite) as draft,
+    ):
+        tables.write_rows(tables.plain_columns(table), draft)
+
+
 def save(
     result: xr.DataArray | xr.Dataset,
     target: str | os.PathLike[str],
@@ -41,6 +95,7 @@ def save(
     overwrite: bool = False,
     resume: bool = False,
     layers: Iterable[str] | str | None = None,
+    dissolve: bool | None = None,
     storage_options: Mapping[str, Any] | None = None,
 ) -> None:
     """Store a cube or another result. A lazy one is computed as it is written, each pass once.
@@ -49,7 +104,8 @@ def save(
     ----------
     target
         A path or an fsspec URL. `.zarr` and `.nc` hold the whole result. `.tif` holds the classes with
-        their colours, or else the chosen layers. `.gpkg` and `.csv` are tables for other programs.
+        their colours, or else the chosen layers. `.gpkg`, `.geojson`, `.parquet`, `.shp` and `.csv` are
+        tables for other programs.
     overwrite
         Replace an earlier result, once the new one is whole. Other data is never replaced.
     resume
@@ -57,6 +113,9 @@ def save(
         the same. With nothing to go on from, it starts afresh.
     layers
         Keep only these per-bin layers of a cube, or these variables of a Dataset.
+    dissolve
+        Write the polygons of `to_geodataframe`, in place of a row for each bin or place. By default only
+        patches are written so. A GeoPackage of them carries a style for QGIS.
     storage_options
         For fsspec, such as `{"endpoint_url": ...}`.
 
@@ -71,7 +130,9 @@ def save(
     location = Location.of(target, storage_options)
     overwrite, resume = check_flag("overwrite", overwrite), check_flag("resume", resume)
     dataset = to_stored(result, layers)
-    check_target(location, kind_of(dataset.attrs) or "result", overwrite=overwrite, resume=resume)
+    dissolve = _dissolves(result, location, dissolve, layers)
+    kind = kind_of(dataset.attrs) or "result"
+    check_target(location, kind, overwrite=overwrite, resume=resume)
     refuse_own_input(dataset, location)
     if location.suffix in (".zarr", ".nc"):
         for name in (*dataset.variables, *dataset.dims):
@@ -79,17 +140,24 @@ def save(
                 raise XlisaError(f"A name in {location} must be text without a slash. Rename {name!r}.")
     unseen = any(hasattr(layer, "dask") for layer in step_layers(dataset).values())
     attrs = dataset["lisa"].attrs if "lisa" in dataset else dataset.attrs
-    remedy = "Any earlier result is unharmed. Remove the cause and save again"
+    remedy = _REMEDY
     if location.suffix == ".zarr":
         remedy += f"; {switch('resume')} keeps the finished parts"
     elif location.suffix in (".tif", ".tiff"):
         dataset = geotiff.select(dataset, chosen=layers is not None)
-    elif location.suffix in (".csv", ".gpkg"):
+    elif location.suffix in files.TABLES and not dissolve:
         dataset = tables.select(dataset)
     with reported(f"Writing {location}", f"{remedy}."), claimed(location) as claim:
         if location.suffix == ".zarr":
             zarr_format.write(dataset, claim, location, overwrite=overwrite, resume=resume)
             dataset = zarr_format.read(location) if unseen else dataset
+        elif dissolve:
+            if dataset.nbytes <= files.FITS_IN_MEMORY:
+                # Polygons, their table and the warnings would each compute it.
+                result = result.compute()
+                dataset = to_stored(result)
+            with files.drafted(claim, kind, overwrite=overwrite) as draft:
+                _write_dissolved(result, dataset.attrs | attrs, draft)
         else:
             dataset = files.write(dataset, claim, overwrite=overwrite)
     if unseen:

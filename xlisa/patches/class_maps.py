@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xlisa.cube.classes import classes_of, flag_names, is_cube, is_tally, not_classes
+from xlisa.cube.classes import classes_of, flag_names, is_cube, not_classes
+from xlisa.cube.derived import is_tally
 from xlisa.errors import XlisaError, check_choice, option
 from xlisa.panel.dims import Dims
 from xlisa.panel.layout import Array, Layout
@@ -54,6 +55,11 @@ class Classes:
         if found.size and found.min() < 0:
             raise not_classes(values.ravel()[found.argmin()], dict(zip(self.codes, self.names, strict=True)))
         return found.reshape(values.shape)
+
+    def named(self, ranks: np.ndarray) -> pd.Categorical:
+        """A table's column of classes."""
+        unused = sorted({NO_DATA, NO_PATCH} & {*self.names} - {self.names[rank] for rank in pd.unique(ranks)})
+        return pd.Categorical.from_codes(ranks, self.names).remove_categories(unused)
 
     def choose(self, wanted: Choice) -> np.ndarray:
         """Whether each class is wanted. By default those are that mean a finding."""
@@ -114,11 +120,13 @@ def _pick(result: Result, variable: str | None) -> xr.DataArray:
 
 
 def _names(array: xr.DataArray) -> dict[int, str]:
+    if array.dtype.kind == "b":  # `cube == 1` has the cube's flags.
+        return {0: "false", 1: "true", -1: NO_DATA}
     if is_tally(array):
         raise not_classes(array.dtype, flag_names(array))
     if is_cube(array) or not _holds_classes(array):
         return classes_of(array)
-    names = flag_names(array) or {0: "false", 1: "true"}
+    names = flag_names(array)
     if NO_DATA not in names.values():
         blank = array.attrs.get("_FillValue", np.nan)
         names[int(blank) if np.isfinite(blank) else min(*names, 0) - 1] = NO_DATA

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pyproj
@@ -116,6 +117,15 @@ def unbroken(shapes: np.ndarray) -> np.ndarray:
         if np.ptp(x % 360) < 90 and np.abs(x).min() > 90 and np.abs(x).max() < 180:
             shapes[place] = shapely.transform(shapes[place], lambda xy: np.c_[xy[:, 0] % 360, xy[:, 1]])
     return shapes
+
+
+def repaired(shapes: Any) -> Any:
+    """A shape, or an array of them, made valid. An outline that crosses itself has no right area."""
+    shapely = require("shapely", extra="vector", purpose="Measuring places")
+    shapes = np.array(shapes, object)
+    broken = ~shapely.is_valid(shapes)
+    shapes[broken] = shapely.make_valid(shapes[broken], method="structure", keep_collapsed=False)
+    return shapes[()]
 
 
 def polygon_areas(layout: Layout, geod: pyproj.Geod, shapes: np.ndarray) -> np.ndarray:

@@ -38,17 +38,17 @@ def directions(classes: Classes) -> np.ndarray:
     return np.array([-1.0 if _LOW & set(name.split()) else 1.0 for name in classes.names])
 
 
-def _whole_numbers(values: np.ndarray) -> np.ndarray:
+def whole_numbers(values: np.ndarray) -> np.ndarray:
     return np.nan_to_num(values).astype(np.int32) if values.dtype.kind == "f" else values
 
 
 def patch_runs(patch: Window, episode: Window, block: Block, numbering: Numbering) -> Runs:
     """The runs of a block's patches, labelled by their patch and of the kind of their episode."""
-    numbers = _whole_numbers(patch.cut(block))
+    numbers = whole_numbers(patch.cut(block))
     first = starts_of_runs(numbers)
     held = numbers.ravel()[first]
     kept = np.flatnonzero(held > 0)
-    episodes = _whole_numbers(episode.cut(block).ravel()[first[kept]])
+    episodes = whole_numbers(episode.cut(block).ravel()[first[kept]])
     return Runs(*spans(first, kept, block, numbering), episodes, held[kept])
 
 

@@ -7,12 +7,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import pyproj
 
 from xlisa.errors import require
 from xlisa.execution.blocks import Block
 from xlisa.panel.layout import Layout
 from xlisa.panel.outline import cell_edges
-from xlisa.patches.ellipsoid import AreaScale, geod_of, polygon_areas, unbroken, zone_areas
+from xlisa.patches.ellipsoid import AreaScale, geod_of, polygon_areas, repaired, unbroken, zone_areas
 from xlisa.patches.runs import Numbering
 from xlisa.weights.projection import check_latitudes, cylinder, degrees_per_unit, ground_unit, to_degrees
 from xlisa.weights.spacing import measure_axis
@@ -126,6 +127,11 @@ def grid_lines(layout: Layout) -> tuple[np.ndarray, np.ndarray]:
     return across, down
 
 
+def crs_of(layout: Layout) -> pyproj.CRS | None:
+    """The declared CRS, or WGS 84 for bare longitudes and latitudes."""
+    return layout.crs or (pyproj.CRS(4326) if layout.is_geographic else None)
+
+
 def stretch_to_crs(layout: Layout) -> float:
     """A unit of the coordinates in units of the CRS: 1, but for a grid that counts in km."""
     if layout.crs is None or not layout.crs.is_projected:
@@ -168,7 +174,7 @@ def place_shapes(layout: Layout) -> np.ndarray | None:
         return None
     shapely = require("shapely", extra="vector", purpose="Measuring places")
     shapes = np.where(shapely.is_geometry(layout.geometry), layout.geometry, np.array(shapely.Polygon()))
-    return unbroken(shapes) if layout.is_geographic else shapes
+    return repaired(unbroken(shapes) if layout.is_geographic else shapes)
 
 
 def _of_places(layout: Layout) -> Surface:

@@ -12,7 +12,7 @@ import xarray as xr
 from scipy import sparse
 
 from xlisa.errors import XlisaError, check_choice, check_integer
-from xlisa.patches.class_maps import NO_DATA, NO_PATCH, ClassMap, class_map, joined, step_labels
+from xlisa.patches.class_maps import ClassMap, class_map, joined, step_labels
 from xlisa.patches.linking import Overlaps, links_of, merged_and_split
 from xlisa.patches.measuring import Measurer, Member, Sums, directions
 from xlisa.patches.options import check_overlap
@@ -61,11 +61,6 @@ class Patches:
         labels = step_labels(self.source.layout)
         return {} if labels is None else {name: labels.take(step).array for name, step in steps.items()}
 
-    def _names(self, ranks: np.ndarray) -> pd.Categorical:
-        names = self.source.classes.names
-        held = [name for name in names if name not in (NO_PATCH, NO_DATA)]
-        return pd.Categorical.from_codes(ranks, names).set_categories(held)
-
     def _areas(self, areas: np.ndarray) -> np.ndarray:
         return areas if self.surface.column else np.full(len(areas), np.nan)
 
@@ -84,7 +79,7 @@ class Patches:
         sums = Measurer(member, self.source.classes, self.surface).patches()
         columns = {
             **self._times(time=sums["step"]),
-            "class": self._names(sums["rank"]),
+            "class": self.source.classes.named(sums["rank"]),
             "episode": sums["episode"],
             "n_bins": sums["n_bins"].astype(np.int64),
             self.area_column: self._areas(sums["area"]),
@@ -116,7 +111,7 @@ class Patches:
         moments = [name for name in ("area", "x", "y", "sine") if name in sums]
         centres: Sums = {name: totals(rows[then], sums[name][then], count) for name in moments}
         columns = {
-            "class": self._names(own["rank"]),
+            "class": self.source.classes.named(own["rank"]),
             **self._times(start=start, end=end),
             "n_steps": (end - start + 1).astype(np.int64),
             **self._times(peak_time=peak_step),

@@ -19,7 +19,7 @@ from xlisa.panel.labels import listed
 from xlisa.panel.layout import Array, Layout
 from xlisa.panel.values import declared_nodata
 from xlisa.patches.companions import aligned
-from xlisa.patches.surface import grid_lines, place_shapes, stretch_to_crs
+from xlisa.patches.surface import crs_of, grid_lines, place_shapes, stretch_to_crs
 
 _SLIVER = 0.01  # Borders that were drawn twice overlap by less than this share of a zone.
 _ONE_AT_A_TIME = threading.Lock()  # rasterize changes the warning filters, which all threads share.
@@ -113,7 +113,7 @@ def _on_map(zones: Any, layout: Layout, shapely: Any) -> np.ndarray:
         raise XlisaError(
             f"{option('zones')} must all be polygons. Drop the rows that are not, or buffer them."
         )
-    crs = layout.crs or ("EPSG:4326" if layout.is_geographic else None)
+    crs = crs_of(layout)
     if crs is not None and series.crs is not None and not series.crs.equals(crs, ignore_axis_order=True):
         # A long edge that is straight in one CRS is curved in another.
         series = series.segmentize(np.ptp(series.total_bounds.reshape(2, 2), axis=0).max() / 500).to_crs(crs)

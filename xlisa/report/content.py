@@ -11,9 +11,9 @@ import xarray as xr
 from xlisa.cube.classes import flag_names
 from xlisa.legend import colours_of, in_legend_order
 from xlisa.local.notices import computed_with_notices
-from xlisa.patches.summary import counts_by_step
 from xlisa.panel.labels import labels_of, positions_of
 from xlisa.panel.layout import Array, Layout
+from xlisa.patches.summary import counts_by_step
 from xlisa.report.display import Display
 from xlisa.report.findings import Findings
 from xlisa.report.methods import benchmark_words

@@ -33,17 +33,26 @@ def contents(folder):
 def meaning(path):
     """A file's bytes, or what it holds where it records the time of its writing."""
     if path.suffix == ".gpkg":
-        info = pyogrio.read_info(path)
-        return pyogrio.read_dataframe(path).to_csv(), info["layer_metadata"], info["capabilities"]
+        layers = [name for name, _ in pyogrio.list_layers(path)]
+        tables = [
+            pyogrio.read_dataframe(path, name).drop(columns="update_time", errors="ignore") for name in layers
+        ]
+        info = pyogrio.read_info(path, layers[0])
+        return [table.to_csv() for table in tables], info["layer_metadata"], info["capabilities"]
     return contents(path.parent)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("ending", "layers"),
-    [*((ending, None) for ending in ("zarr", "nc", "tif", "gpkg", "csv", "html")), ("tif", "p_value")],
+    ("ending", "options"),
+    [
+        *((ending, {}) for ending in ("zarr", "nc", "tif", "gpkg", "csv", "html")),
+        ("tif", {"layers": "p_value"}),
+        *((ending, {"dissolve": True}) for ending in ("gpkg", "geojson", "parquet", "shp")),
+        ("shp", {}),
+    ],
 )
-def test_a_save_that_runs_out_of_room_fails_and_keeps_the_old_result(tmp_path, ending, layers):
+def test_a_save_that_runs_out_of_room_fails_and_keeps_the_old_result(tmp_path, ending, options):
     panels = [noise(2, 30, 30, seed=seed).rio.write_crs(32735) for seed in (0, 1)]
     cubes = [panel.stlisa.moran(permutations=99, seed=0) for panel in panels]
 
@@ -53,7 +62,7 @@ def test_a_save_that_runs_out_of_room_fails_and_keeps_the_old_result(tmp_path, e
             with quietly():
                 xlisa.write_report(panels[number], path, permutations=19, seed=0, overwrite=True)
         else:
-            cubes[number].stlisa.save(path, layers=layers, overwrite=True)
+            cubes[number].stlisa.save(path, overwrite=True, **options)
         return path
 
     new, target = meaning(save(1, "roomy")), save(0, "tight")
@@ -61,6 +70,8 @@ def test_a_save_that_runs_out_of_room_fails_and_keeps_the_old_result(tmp_path, e
     shares = (0, 0.5, 0.999) if ending == "html" else (*np.arange(0, 1, 0.1), 0.95, 0.99)
     # A GeoTIFF's sidecar is larger than the file, so some limits cut only that.
     limits = {int(share * size) for share in shares for size in sizes[-2 if ending == "tif" else -1 :]}
+    if ending == "shp":
+        limits |= {size - 1 for size in sizes}
     old = contents(target.parent)
     for limit in sorted({*limits, sizes[-1] - 1}):
         with pytest.raises(xlisa.XlisaError, match="unharmed"), files_of_at_most(limit):

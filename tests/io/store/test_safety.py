@@ -15,7 +15,7 @@ from tests.support import noise, small_blocks
 from xlisa.io.store import zarr_format
 from xlisa.io.store.parts import Writer
 
-ENDINGS = ["zarr", "nc", "tif", "gpkg", "csv"]
+ENDINGS = ["zarr", "nc", "tif", "gpkg", "csv", "geojson", "parquet"]
 
 
 @pytest.fixture(autouse=True)

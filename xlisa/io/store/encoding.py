@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from xlisa.cube.classes import as_codes, is_cube
+from xlisa.cube.derived import plain_if_derived
 from xlisa.cube.layers import BIN_LAYERS, FORMAT
 from xlisa.errors import XlisaError, option, require
 from xlisa.panel.axes import geometry_name
@@ -79,8 +80,11 @@ def _chosen(dataset: xr.Dataset, layers: Iterable[str] | str, fixed: set[str]) -
 
 def to_stored(result: xr.DataArray | xr.Dataset, layers: Iterable[str] | str | None = None) -> xr.Dataset:
     """The result as a Dataset of plain variables, with none of its source's encoding."""
+    result = plain_if_derived(result) if isinstance(result, xr.DataArray) else result
     if isinstance(result, xr.Dataset) and result.data_vars:
         dataset = result.copy()
+        for name, array in result.data_vars.items():
+            dataset.variables[name].attrs = plain_if_derived(array).attrs
         dataset.attrs = {"xlisa_format": FORMAT, **result.attrs}
     elif is_cube(result):
         cube = result.copy(deep=False, data=as_codes(result.variable).data).assign_attrs(

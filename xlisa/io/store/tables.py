@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import json
-import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,9 +12,13 @@ import xarray as xr
 from xlisa.benchmark import describe
 from xlisa.cube.classes import flag_names
 from xlisa.cube.layers import BIN_LAYERS
-from xlisa.errors import XlisaError, require
-from xlisa.io.store.encoding import jsonable, layout_of, with_shapes
+from xlisa.errors import XlisaError
+from xlisa.io.store.encoding import layout_of, with_shapes
 from xlisa.panel.axes import geometry_name
+from xlisa.panel.layout import Layout
+from xlisa.patches.ellipsoid import repaired, unbroken
+from xlisa.patches.polygons import cell_lines, check_mapped, for_other_programs
+from xlisa.patches.surface import crs_of
 
 _MOST_ROWS = 20_000_000
 
@@ -60,6 +63,13 @@ def _as_text(cell: object) -> object:
     return f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ")[:1] in tuple("=+-@\t\r") else cell
 
 
+def write_rows(table: pd.DataFrame, path: Path) -> None:
+    for name in table.select_dtypes(exclude=["number", "bool", "datetime", "timedelta"]):
+        table[name] = table[name].map(_as_text)
+    # The byte-order mark tells spreadsheets that the file is UTF-8.
+    table.rename(columns=_as_text).to_csv(path, index=False, encoding="utf-8-sig")
+
+
 def write_csv(dataset: xr.Dataset, path: Path) -> None:
     dataset = with_shapes(dataset)
     table, shapes = _table(dataset), geometry_name(dataset)
@@ -68,44 +78,49 @@ def write_csv(dataset: xr.Dataset, path: Path) -> None:
         table = (
             table.astype({str(shapes): str}) if shapes in dataset.dims else table.drop(columns=str(shapes))
         )
-    for name in table.select_dtypes(exclude=["number", "bool", "datetime", "timedelta"]):
-        table[name] = table[name].map(_as_text)
-    # The byte-order mark tells spreadsheets that the file is UTF-8.
-    table.rename(columns=_as_text).to_csv(path, index=False, encoding="utf-8-sig")
+    write_rows(table, path)
 
 
-def write_geopackage(dataset: xr.Dataset, path: Path) -> None:
-    geopandas = require("geopandas", extra="vector", purpose="Saving a GeoPackage")
-    import pyogrio
+def plain_columns(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with its index among the columns, and those in the types that every format holds."""
+    table = table.reset_index(drop=table.index.names == [None]).rename(columns=str)
+    for name, column in table.items():
+        if isinstance(column.dtype, pd.PeriodDtype):
+            table[name] = column.dt.to_timestamp()
+        elif column.dtype.kind in "Om" and column.dtype.name != "geometry":
+            table[name] = column.astype(object).map(describe, na_action="ignore").astype(object)
+    return table
+
+
+def _cells(table: pd.DataFrame, layout: Layout, as_given: bool) -> np.ndarray:
     import shapely
+
+    assert layout.x is not None and layout.y is not None
+    y, x = (table[str(dim)].to_numpy(float) for dim in layout.space_dims)
+    if as_given:
+        height, width = (np.abs(np.diff(v)).mean() / 2 if len(v) > 1 else 0.5 for v in (layout.y, layout.x))
+        return shapely.box(x - width, y - height, x + width, y + height)
+    # The layout's own order of cells is that of the edges.
+    order = layout.split(xr.Variable(layout.space_dims[1:], layout.source[layout.space_dims[1]].values))
+    column, row = pd.Index(order[0][0, 0], float).get_indexer(x), pd.Index(layout.y).get_indexer(y)
+    across, down = cell_lines(layout)
+    return shapely.box(across[column], down[row + 1], across[column + 1], down[row])
+
+
+def with_geometry(dataset: xr.Dataset, *, as_given: bool) -> Any:
+    """A GeoDataFrame with a row for each bin or place. `as_given` leaves longitudes past 180 as they are."""
+    import geopandas
 
     dataset = with_shapes(dataset)
     layout, table = layout_of(dataset), _table(dataset)
-    if layout.is_grid and layout.x is not None and layout.y is not None:
-        height, width = (np.abs(np.diff(v)).mean() / 2 if len(v) > 1 else 0.5 for v in (layout.y, layout.x))
-        y, x = (table[str(dim)].to_numpy(float) for dim in layout.space_dims)
-        shapes = shapely.box(x - width, y - height, x + width, y + height)
-    elif layout.geometry is not None:
-        shapes = table.pop(str(geometry_name(dataset))).to_numpy()
+    check_mapped(layout)
+    if layout.is_grid:
+        shapes = _cells(table, layout, as_given)
     else:
-        raise XlisaError(
-            "A GeoPackage needs shapes or a grid's coordinates, and this result has none. Use .csv."
-        )
+        shapes = table.pop(str(geometry_name(dataset))).to_numpy()
+    if not as_given:
+        if not layout.is_grid:
+            shapes = repaired(unbroken(shapes) if layout.is_geographic else shapes)
+        shapes = for_other_programs(shapes, layout)
     table = table.astype(dict.fromkeys(table.select_dtypes("timedelta"), str))
-    crs = layout.crs or ("EPSG:4326" if layout.is_geographic else None)
-    attrs = dataset.attrs | layout.source.attrs
-    metadata = {
-        key: value if isinstance(value, str) else json.dumps(value, default=jsonable)
-        for key, value in attrs.items()
-    }
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "'crs' was not provided")
-        geopandas.GeoDataFrame(table, geometry=shapes, crs=crs).to_file(
-            path, engine="pyogrio", metadata=metadata
-        )
-    # GDAL writes the index and the metadata on closing, and the errors from that are dropped.
-    found = pyogrio.read_info(path)
-    is_indexed = found["capabilities"]["fast_spatial_filter"]
-    is_described = bool(found["layer_metadata"]) or not metadata
-    if not (found["features"] == len(table) and is_indexed and is_described):
-        raise OSError("the file did not reach the disk whole, as when the disk is full")
+    return geopandas.GeoDataFrame(table, geometry=shapes, crs=crs_of(layout))
