@@ -48,7 +48,9 @@ def test_patches_says_when_there_are_none_and_what_is_wrong(cube, capsys):
 def test_patches_writes_polygons_and_the_table_of_episodes(cube, capsys):
     found = cube.stlisa.patches()
     assert command(capsys, "patches cube.zarr -o found.gpkg --episodes episodes.csv")[0] == 0
-    assert gpd.read_file("found.gpkg", layer="found").n_bins.tolist() == found.stlisa.to_table().n_bins.tolist()
+    assert (
+        gpd.read_file("found.gpkg", layer="found").n_bins.tolist() == found.stlisa.to_table().n_bins.tolist()
+    )
     assert "--overwrite" in command(capsys, "patches cube.zarr --episodes episodes.csv")[2]
     assert command(capsys, "patches cube.zarr --episodes episodes.csv --overwrite")[0] == 0
     assert pd.read_csv("episodes.csv").n_steps.tolist() == found.stlisa.to_table("episodes").n_steps.tolist()

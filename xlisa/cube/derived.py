@@ -42,7 +42,7 @@ def plain_if_derived(array: xr.DataArray) -> xr.DataArray:
     if not _is_derived(array):
         return array
     layers = [name for name in LAYERS if name in array.coords] if is_cube(array) else []
-    plain = array.drop_vars(layers).rename("value")
+    plain = array.copy(deep=False).drop_vars(layers).rename("value")
     axes = {key: array.attrs[key] for key in ("time_dim", "y_dim", "x_dim") if key in array.attrs}
     plain.attrs = {key: dim for key, dim in axes.items() if dim in array.coords or dim in array.dims}
     plain.attrs |= {key: value for key, value in array.attrs.items() if key == "grid_mapping"}

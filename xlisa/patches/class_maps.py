@@ -58,8 +58,8 @@ class Classes:
 
     def named(self, ranks: np.ndarray) -> pd.Categorical:
         """A table's column of classes."""
-        unused = sorted({NO_DATA, NO_PATCH} & {*self.names} - {self.names[rank] for rank in pd.unique(ranks)})
-        return pd.Categorical.from_codes(ranks, self.names).remove_categories(unused)
+        held = [n for rank, n in enumerate(self.names) if n not in (NO_DATA, NO_PATCH) or rank in ranks]
+        return pd.Categorical.from_codes(ranks, self.names).set_categories(held)
 
     def choose(self, wanted: Choice) -> np.ndarray:
         """Whether each class is wanted. By default those are that mean a finding."""
