@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xlisa.cube.classes import flag_names, is_cube
-from xlisa.cube.layers import LAYERS
+from xlisa.cube.layers import BIN_LAYERS, LAYERS
 
 
 def _has_own_flags(array: xr.DataArray) -> bool:
@@ -21,17 +21,18 @@ def _has_own_flags(array: xr.DataArray) -> bool:
 def is_tally(array: xr.DataArray) -> bool:
     """Whether the type of an array with flags shows it to be a comparison of classes, or its sum or mean."""
     time = array.attrs.get("time_dim")
-    is_reduced = is_cube(array) and time is not None and time not in (*array.coords, *array.dims)
-    return _has_own_flags(array) and (
-        array.dtype in (np.bool_, np.int64) or (is_reduced and array.dtype == np.float64)
-    )
+    # A step that was picked with `drop=True` has no time either, but it keeps its layers.
+    is_reduced = time is not None and {time, *BIN_LAYERS}.isdisjoint((*array.coords, *array.dims))
+    is_sum = array.dtype == np.int64 and (is_cube(array) or is_reduced)
+    is_mean = array.dtype == np.float64 and is_cube(array) and is_reduced
+    return _has_own_flags(array) and (array.dtype == np.bool_ or is_sum or is_mean)
 
 
 def _is_derived(array: xr.DataArray) -> bool:
     if is_tally(array):
         return True
     # Masked classes are float32. They are too common to compute a lazy array of them twice.
-    if not _has_own_flags(array) or array.dtype == np.int8 or (array.chunks and array.dtype != np.float64):
+    if not _has_own_flags(array) or array.dtype == np.int8 or (array.chunks and array.dtype.itemsize < 8):
         return False
     codes = [*flag_names(array), array.attrs.get("_FillValue", np.nan)]
     return not (np.isin(array.data, codes) | array.variable.isnull().data).all()

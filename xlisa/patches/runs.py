@@ -9,10 +9,9 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from xlisa.execution.blocks import Block
+from xlisa.kernels.runs import join_nodes, meeting_pairs
 
 
 class Runs(NamedTuple):
@@ -94,28 +93,13 @@ def concatenated(parts: Sequence[Runs]) -> Runs:
 
 def meeting(a: Runs, b: Runs, shift: int, reach: int = 0) -> tuple[np.ndarray, np.ndarray]:
     """The pairs of runs of one kind that share a bin, once `a` is shifted and widened by `reach`."""
-    first = b.stop.searchsorted(a.start + (shift - reach), side="right")
-    counts = b.start.searchsorted(a.stop + (shift + reach)) - first
-    i = np.repeat(np.arange(len(counts)), counts)
-    j = np.arange(len(i)) + (first - (np.cumsum(counts) - counts))[i]
-    alike = np.flatnonzero(a.kind[i] == b.kind[j])
-    return i[alike], j[alike]
+    one, other = ((runs.start, runs.stop, runs.kind.astype(np.int64)) for runs in (a, b))
+    return meeting_pairs(one, other, shift - reach, shift + reach)
 
 
 def components(count: int, i: np.ndarray, j: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each node's component under the links (i, j), and the components' first nodes, which ascend."""
-    if not len(i):
-        return np.arange(count, dtype=np.int32), np.arange(count)
-    graph = sparse.coo_array(
-        (np.ones(len(i), bool), (i.astype(np.int32), j.astype(np.int32))), (count, count)
-    )
-    found, labels = connected_components(graph.tocsr(), directed=False)
-    first = np.full(found, count)
-    np.minimum.at(first, labels, np.arange(count))
-    order = np.argsort(first, kind="stable")
-    numbers = np.empty(found, np.int32)
-    numbers[order] = np.arange(found)
-    return numbers[labels], first[order]
+    return join_nodes(count, np.array(i, np.int32), np.array(j, np.int32))
 
 
 def totals(labels: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from xlisa.errors import XlisaError, example, require
-from xlisa.kernels.cycles import walk_cycles
+from xlisa.kernels.runs import walk_cycles
 from xlisa.patches.runs import Numbering, Runs, components, meeting
 
 MOST_POLYGONS, MOST_CORNERS = 1_000_000, 20_000_000

@@ -188,7 +188,7 @@ def episode(
     geometry.frame(one)
     if title is None:
         span = " to ".join(dict.fromkeys(words[step] for step in sizes.index[[0, -1]]))
-        title = f"Episode {number} ({name}), {span}: up to {_size_words(sizes.max(), patches)}"
+        title = f"Episode {number} ({name}), {span}\nup to {_size_words(sizes.max(), patches)}"
     one.set_title(plain(title, max(one.bbox.width / one.figure.dpi, 3)), fontsize="medium")
     legend = legend_beside(one, [*handles, artists[-1]], geometry.note or None)
     if ax is None and figsize is None:
