@@ -50,6 +50,7 @@ LOCAL = {
     "moran": partial(xlisa.moran, **DRAWS),
     "geary": partial(xlisa.geary, **DRAWS),
     "getis_ord": partial(xlisa.getis_ord, **DRAWS),
+    "moran_all": partial(xlisa.moran, permutations="all"),
     "losh": xlisa.losh,
     "permuted_losh": partial(xlisa.losh, **DRAWS),
     "join_count": partial(join_count, alternative="two-sided"),

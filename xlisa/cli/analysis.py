@@ -9,7 +9,7 @@ from typing import Annotated, Any
 from typer import Option
 
 import xlisa
-from xlisa.cli.files import Input
+from xlisa.cli.files import Input, whole_number_or_text
 from xlisa.cli.groups import flag, given
 from xlisa.cli.terminal import say
 from xlisa.errors import XlisaError, check_choice, check_integer
@@ -107,7 +107,9 @@ class Inference:
     benchmark: Annotated[
         str | None, _test("own, first, previous, pooled, window, a step, a period FIRST..LAST, or a file.")
     ] = None
-    permutations: Annotated[int | None, _test("Draws; 0 for the normal approximation.")] = None
+    permutations: Annotated[
+        str | None, _test("Draws; all, for p with no floor; 0 for the normal approximation.")
+    ] = None
     alternative: Annotated[str | None, _test("two-sided, directed, greater or less.")] = None
     alpha: Annotated[float | None, _test("The level of significance.")] = None
     correction: Annotated[str | None, _test("none, bonferroni, sidak or fdr.")] = None
@@ -117,6 +119,7 @@ class Inference:
 
     def options(self, source: Input) -> dict[str, Any]:
         options = given(**dataclasses.asdict(self))
+        options |= given(permutations=whole_number_or_text(self.permutations))
         if self.benchmark:
             options["benchmark"] = source.reference(self.benchmark)
         if source.anomalies and hasattr(options.get("benchmark"), "dims"):

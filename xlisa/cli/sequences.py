@@ -30,6 +30,7 @@ def sequences(
     import pandas as pd
 
     from xlisa.cube.classes import is_cube
+    from xlisa.inference.null_models.base import needs_seed
     from xlisa.local.notices import computed_with_notices
 
     weights, test = neighbours.for_panel(source), inference.options(source)
@@ -61,6 +62,6 @@ def sequences(
     table = pd.DataFrame(
         {"places": found["size"].values, "commonest patterns": patterns}, found["cluster_id"].values
     )
-    drawn = f", seed {cube.attrs['seed']}" if cube.attrs.get("permutations") else ""
+    drawn = f", seed {cube.attrs['seed']}" if needs_seed(cube.attrs.get("permutations")) else ""
     show_table(table.rename_axis("cluster"), f"Sequence clusters ({found.attrs['method']}){drawn}")
     say("HH high-high, LL low-low, LH low-high, HL high-low, NS not significant")

@@ -64,7 +64,7 @@ def emerging(
     options |= given(
         trend_alpha=trend_alpha, trend_method=trend_method, period=whole_number_or_text(period), max_lag=max_lag
     )
-    if inference.permutations:
+    if options.get("permutations"):
         options = output.stored_seed(source) | options
     output.check(source)
     with cluster.running():

@@ -6,7 +6,7 @@ counts those bins row by row, so any block can tell which ranks are its own.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
@@ -14,8 +14,9 @@ import numpy as np
 
 from xlisa.execution.blocks import Block, Blocking, Window, tiles
 from xlisa.execution.choice import runner_for
-from xlisa.execution.runner import Ref, Runner
+from xlisa.execution.runner import Ref, Runner, fold
 from xlisa.kernels.draws import Draws, draw, locate
+from xlisa.kernels.histogram import ValueHistogram, add_value_histograms, histogram_of
 from xlisa.kernels.moments import Moments, add_powers, span_moments
 from xlisa.panel.layout import Array
 
@@ -37,6 +38,7 @@ class Sampling:
     permutations: int = 0
     columns: int = 0
     seed: int = 0
+    histogram: bool = False  # whether all of a benchmark's values are counted too
     _latest: dict[int, Draws] = field(default_factory=dict, compare=False, repr=False)
 
     def draws(self, size: int) -> Draws:
@@ -52,8 +54,8 @@ class Sampling:
         """Whether keeping all of a benchmark's bins is less than keeping its draws."""
         return size <= self.permutations * self.columns
 
-    def __reduce__(self) -> tuple[type, tuple[int, int, int]]:
-        return Sampling, (self.permutations, self.columns, self.seed)
+    def __reduce__(self) -> tuple[type, tuple[int, int, int, bool]]:
+        return Sampling, (self.permutations, self.columns, self.seed, self.histogram)
 
 
 class ValidCounts(NamedTuple):
@@ -92,6 +94,7 @@ class BenchmarkStats(NamedTuple):
 
     moments: Moments
     values: np.ndarray | None = None
+    histogram: ValueHistogram | None = None
 
 
 def _looks_like_sentinel(extreme: np.ndarray) -> np.ndarray:
@@ -187,6 +190,42 @@ def fetch(
     return entries[:found].astype(np.int32), values[:found].copy()
 
 
+def values_in(window: Window, valid: ValidCounts, span: Span, sampling: Sampling) -> np.ndarray:
+    """The `values` of a benchmark that lies wholly in one window."""
+    values, size = (
+        window.values[span[0] - window.origin[0] : span[1] - window.origin[0]],
+        valid.bins_in(*span),
+    )
+    if sampling.takes_all(size):
+        return values.ravel() if values.size == size else values[np.isfinite(values)]
+    if values.size == size and values.flags.c_contiguous:
+        return values.take(sampling.draws(size).rank)
+    block = Block(slice(*span), *(slice(0, length) for length in values.shape[1:]))
+    return fetch(window, block, 0, valid, span, sampling)[1]
+
+
+def histogram_in(
+    window: Window, valid: ValidCounts, span: Span, block: Block | None = None
+) -> ValueHistogram:
+    """A block's share of a benchmark's histogram; or all of it, where the benchmark lies in the window."""
+    block = block or Block(slice(*span), *(slice(0, length) for length in window.values.shape[1:]))
+    shared = slice(max(span[0], block.steps.start), min(span[1], block.steps.stop))
+    steps = valid.steps(slice(*span))
+    origin = min(max(0.0, valid.low[steps].min()), valid.high[steps].max())
+    return histogram_of(window.cut(block._replace(steps=shared)), float(origin))
+
+
+def _count_values(
+    window: Window, block: Block, valid: ValidCounts, spans: Sequence[Span]
+) -> dict[Span, ValueHistogram]:
+    return {span: histogram_in(window, valid, span, block) for span in spans}
+
+
+def _add_values(parts: list[dict[Span, ValueHistogram]]) -> dict[Span, ValueHistogram]:
+    spans = {span for part in parts for span in part}
+    return {span: add_value_histograms([part[span] for part in parts if span in part]) for span in spans}
+
+
 class _Sample(NamedTuple):
     steps: slice
     sums: np.ndarray
@@ -202,7 +241,10 @@ def _take_sample(
 
 
 def _merge_samples(
-    samples: list[_Sample], valid: ValidCounts, spans: Sequence[Span]
+    samples: list[_Sample],
+    valid: ValidCounts,
+    spans: Sequence[Span],
+    histograms: Mapping[Span, ValueHistogram],
 ) -> dict[Span, BenchmarkStats]:
     sums = np.zeros((len(valid.size), 8), np.int64)
     for sample in samples:
@@ -214,7 +256,7 @@ def _merge_samples(
             values = np.empty(sum(len(entries) for entries, _ in shares), shares[0][1].dtype)
             for entries, share in shares:
                 values[entries] = share
-        stats[span] = BenchmarkStats(moments, values)
+        stats[span] = BenchmarkStats(moments, values, histograms.get(span))
     return stats
 
 
@@ -270,10 +312,15 @@ def benchmark_stats_of(
         for window, (number, block) in zip(windows, blocks.items(), strict=True)
     ]
     samples = dict(zip(blocks, runner.each(_take_sample, calls), strict=True))
+    counting = [
+        (window, block, valid, spans) for window, block, _, _, spans, _ in calls if sampling.histogram
+    ]
+    counted = dict(zip(blocks, runner.each(_count_values, counting), strict=False))
     edges = np.cumsum(blocking.chunks[0])
     merged = {}
     for group in distinct:
         first, last = np.searchsorted(edges, [min(group)[0], max(stop for _, stop in group) - 1], "right")
-        needed = [samples[n] for n in range(first * by_step, (last + 1) * by_step) if n in samples]
-        merged[group] = runner.summary(_merge_samples, needed, valid, group)
+        needed = [n for n in range(first * by_step, (last + 1) * by_step) if n in samples]
+        histograms = fold(runner, _add_values, [counted[n] for n in needed]) if counted else {}
+        merged[group] = runner.summary(_merge_samples, [samples[n] for n in needed], valid, group, histograms)
     return [merged[group] for group in groups]

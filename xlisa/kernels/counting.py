@@ -76,7 +76,7 @@ def _null_values(null: Null, patterns: Patterns, q: int) -> None:
 
 
 @inline
-def _bucket(value: float, centre: float, scale: float, half: float) -> np.uint32:
+def bucket_of(value: float, centre: float, scale: float, half: float) -> np.uint32:
     """A bucket that never falls as the value rises, and that draws in heavy tails."""
     d = value - centre
     away = half - half * scale / (abs(d) + scale)
@@ -99,7 +99,7 @@ def _bucket_order(values: np.ndarray, index: np.ndarray, order: np.ndarray) -> t
     scale, half = min(max(scale, 1e-290), 1e290), (len(index) - 4) // 2
     bucket = np.empty(n, np.uint32)
     for p in range(n):
-        bucket[p] = _bucket(values[p], centre, scale, half)
+        bucket[p] = bucket_of(values[p], centre, scale, half)
     index[:] = 0
     for p in range(n):
         index[bucket[p] + np.uint32(2)] += 1
@@ -141,14 +141,14 @@ def _build_sorted(null: Null, tables: Tables, slot: int) -> None:
     p = 1
     while p < n:
         if values[p] < values[p - 1]:
-            b = _bucket(values[p], centre, scale, (len(index) - 4) // 2)
+            b = bucket_of(values[p], centre, scale, (len(index) - 4) // 2)
             _sort(values, np.int64(index[b]), np.int64(index[b + 1]))
             p = max(p, np.int64(index[b + 1]) - 1)
         p += 1
 
 
 @inline
-def _first_above(values: np.ndarray, low: int, high: int, bound: float, inclusive: bool) -> int:
+def first_above(values: np.ndarray, low: int, high: int, bound: float, inclusive: bool) -> int:
     while low < high:
         middle = (low + high) >> 1
         passed = values[middle] >= bound if inclusive else values[middle] > bound
@@ -170,7 +170,7 @@ def _search(
     values, index = tables.values[slot], tables.buckets[slot]
     centre, scale, half = tables.frame[slot, 0], tables.frame[slot, 1], (len(index) - 4) // 2
     for i in range(len(low)):
-        bucket[i] = _bucket(low[i], centre, scale, half)
+        bucket[i] = bucket_of(low[i], centre, scale, half)
     # Each lookup has a loop of its own, without branches, so that its cache misses overlap.
     for i in range(len(low)):
         bucket[i] = index[bucket[i]]
@@ -183,10 +183,10 @@ def _search(
         at, least, most = np.uint64(bucket[i]), low[i], high[i]
         below = above = np.int64(at)
         if values[at] <= most:
-            stop = np.int64(index[_bucket(most, centre, scale, half) + 1])
+            stop = np.int64(index[bucket_of(most, centre, scale, half) + 1])
             if values[at] < least:
-                below = _first_above(values, below, stop, least, True)
-            above = stop if values[stop - 1] <= most else _first_above(values, below, stop, most, False)
+                below = first_above(values, below, stop, least, True)
+            above = stop if values[stop - 1] <= most else first_above(values, below, stop, most, False)
         upper[i], lower[i] = n + 1 - below, above + 1
 
 

@@ -6,7 +6,7 @@ import importlib
 from collections.abc import Mapping
 from typing import Any
 
-from xlisa.inference.null_models.base import NullModel
+from xlisa.inference.null_models.base import NullModel, check_permutations
 from xlisa.local.engine.statistic import LocalStatistic
 from xlisa.local.statistics import NAMES
 
@@ -19,4 +19,6 @@ def null_model_of(attrs: Mapping[Any, Any]) -> NullModel:
     statistic = STATISTICS.get(str(attrs.get("statistic")))
     if statistic is None or "permutations" not in attrs:
         return NullModel()
-    return statistic.null_model(int(attrs["permutations"]), str(attrs.get("null", "conditional")))
+    return statistic.null_model(
+        check_permutations(attrs["permutations"]), str(attrs.get("null", "conditional"))
+    )

@@ -21,7 +21,6 @@ from xlisa.plot.fields import field_of, read
 from xlisa.plot.map_geometry import MAX_CELLS, geometry_of
 from xlisa.plot.maps import draw_maps
 
-_LEVELS = (0.05, 0.01, 0.001, 0.0001)
 _MOST_LEVELS = 12
 
 
@@ -30,8 +29,9 @@ def _levels(cube: xr.DataArray, levels: Iterable[float] | None) -> list[float]:
     alpha = float(recorded(cube, ["alpha"])["alpha"])
     if levels is None:
         # A level that the permutations cannot reach would read as a finding that none got there.
-        floor = null_model_of(cube.attrs).smallest_p(cube.attrs.get("alternative"))
-        levels = [level for level in _LEVELS if floor <= level < alpha]
+        model = null_model_of(cube.attrs)
+        floor = model.smallest_p(cube.attrs.get("alternative"))
+        levels = [level for level in model.levels if floor <= level < alpha]
     if isinstance(levels, str) or not np.iterable(levels):
         raise XlisaError(f"levels={levels!r} is not a list. Give p-values, as in [0.01, 0.001].")
     levels = list(itertools.islice(levels, _MOST_LEVELS + 1))
@@ -46,6 +46,12 @@ def _levels(cube: xr.DataArray, levels: Iterable[float] | None) -> list[float]:
             f"Call .stlisa.reclassify(alpha={chosen[0]:g}) first."
         )
     return chosen
+
+
+def _written(level: float) -> str:
+    if level > 1e-6:
+        return np.format_float_positional(level)
+    return np.format_float_scientific(level, trim="-", exp_digits=1)
 
 
 def significance(
@@ -77,7 +83,7 @@ def significance(
         # The levels are rounded as p was, or a float32 0.001 would not be at most 0.001.
         passed = sum(p <= p.dtype.type(level) for level in thresholds[1:])
         maps.append(np.where(codes > 0, 1 + passed, codes))
-    names |= {code: f"p ≤ {np.format_float_positional(level)}" for code, level in enumerate(thresholds, 1)}
+    names |= {code: f"p ≤ {_written(level)}" for code, level in enumerate(thresholds, 1)}
     greens = mpl.colormaps["YlGn"](np.linspace(0.45, 1, len(thresholds)))
     colouring = ClassColouring(maps, names, colors, dict(enumerate(map(mpl.colors.to_hex, greens), 1)))
     return draw_maps(

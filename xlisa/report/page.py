@@ -19,6 +19,7 @@ import xarray as xr
 from xlisa.benchmark import Benchmark
 from xlisa.errors import XlisaError, XlisaWarning, check_flag, switch, unmarked, warn
 from xlisa.inference.corrections import SignificanceRule
+from xlisa.inference.null_models.base import Permutations
 from xlisa.io.location import Location, OutputExistsError, reported
 from xlisa.local.engine.options import Options
 from xlisa.panel.dims import Dims
@@ -82,7 +83,7 @@ def write_report(
     title: str | None = None,
     weights: Weights | str = "queen",
     benchmark: Benchmark = "first",
-    permutations: int = 9999,
+    permutations: Permutations = 9999,
     alternative: str = "two-sided",
     alpha: float = 0.05,
     correction: str = "none",

@@ -13,6 +13,7 @@ from xlisa.cube.classes import as_codes, flag_attrs, is_cube
 from xlisa.cube.layers import bare_layer
 from xlisa.errors import check_probability, warn
 from xlisa.execution.places import map_places
+from xlisa.inference.null_models.base import Permutations
 from xlisa.kernels.jit import kernel
 from xlisa.local.statistics.getis_ord import getis_ord
 from xlisa.panel.dims import Dims
@@ -99,7 +100,7 @@ def emerging_hotspots(
     *,
     weights: Weights | str | None = None,
     benchmark: Benchmark | None = None,
-    permutations: int | None = None,
+    permutations: Permutations | None = None,
     alternative: str | None = None,
     alpha: float | None = None,
     correction: str | None = None,

@@ -11,6 +11,7 @@ from xlisa.benchmark import Benchmark
 from xlisa.cube.build import build_dataset
 from xlisa.cube.classes import family_of, is_cube
 from xlisa.errors import XlisaError, function_name, mention
+from xlisa.inference.null_models.base import Permutations
 from xlisa.local.reclassify import reclassify
 from xlisa.panel.dims import Dims
 from xlisa.panel.layout import Layout
@@ -24,7 +25,7 @@ class CubeOptions(NamedTuple):
 
     weights: Weights | str | None
     benchmark: Benchmark | None
-    permutations: int | None
+    permutations: Permutations | None
     alternative: str | None
     alpha: float | None
     correction: str | None

@@ -10,6 +10,7 @@ import xarray as xr
 from xlisa.benchmark import Benchmark
 from xlisa.cube.classes import NO_DATA, as_codes, class_names, flag_attrs
 from xlisa.execution.places import map_places
+from xlisa.inference.null_models.base import Permutations
 from xlisa.local.statistics.moran import moran
 from xlisa.panel.dims import Dims
 from xlisa.panel.layout import find_layout
@@ -41,7 +42,7 @@ def local_outliers(
     *,
     weights: Weights | str | None = None,
     benchmark: Benchmark | None = None,
-    permutations: int | None = None,
+    permutations: Permutations | None = None,
     alternative: str | None = None,
     alpha: float | None = None,
     correction: str | None = None,

@@ -5,18 +5,21 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, TypeAlias
+from typing import Any, ClassVar, Literal, TypeAlias
 
 import numpy as np
 
+from xlisa.errors import XlisaError, check_integer, example, option
 from xlisa.execution.blocks import Block
 from xlisa.inference.benchmark_stats import Sampling
 from xlisa.inference.tile import BlockVariable, TestConfig, TileArrays
 from xlisa.weights.neighbourhood import Neighbourhood
 
 MOST_PERMUTATIONS, MOST_DRAWS = 9_999_999, 10**8
+ALL_OPTION = example("permutations", "all")
 _SMALL_CLUSTER = 9
 
+Permutations: TypeAlias = int | Literal["all"]
 StepLayers: TypeAlias = Mapping[str, np.ndarray]
 TailWriter: TypeAlias = Callable[[TileArrays], None]
 
@@ -37,13 +40,15 @@ class BlockInput:
 class NullModel:
     """The defaults: a continuous p with no floor, as for a cube whose test is not known."""
 
-    permutations: int = 0
+    permutations: int = 0  # those that are drawn
+    offers_all: bool = False  # whether the same test can be run with all permutations
 
     is_discrete: ClassVar[bool] = False  # whether p takes few values
     is_approximate: ClassVar[bool] = False  # whether p rests on a mean and a variance alone
     p_from_z: ClassVar[bool] = False
     uses_patterns: ClassVar[bool] = False
     draws_focal: ClassVar[bool] = False  # whether it draws the focal variable, within two links of a bin
+    levels: ClassVar[tuple[float, ...]] = (0.05, 0.01, 0.001, 0.0001)  # the p-values that a map tells apart
 
     def smallest_p(self, alternative: object) -> float:
         return 0.0
@@ -66,6 +71,27 @@ class NullModel:
     def notices(self, steps: StepLayers, attrs: Mapping[Any, Any]) -> Iterator[str]:
         """Warnings about the test, from a cube's computed per-step layers."""
         yield from ()
+
+
+def check_permutations(value: object) -> Permutations:
+    if not isinstance(value, str):
+        return check_integer("permutations", value, low=0, high=MOST_PERMUTATIONS)
+    if value == "all":
+        return "all"
+    raise XlisaError(
+        f"{option('permutations', value)} cannot be used. Give a whole number from 0 to "
+        f'{MOST_PERMUTATIONS:,}, or "all".'
+    )
+
+
+def needs_seed(permutations: object) -> bool:
+    """Whether anything is drawn at random."""
+    return not isinstance(permutations, str) and bool(permutations)
+
+
+def many_draws(neighbours: int = 0) -> str:
+    """The option to use where all permutations cannot be had."""
+    return option("permutations", min(99_999, MOST_DRAWS // (neighbours + 1)))
 
 
 def tail_count(alternative: object) -> int:

@@ -9,14 +9,20 @@ from typing import Any
 import numpy as np
 
 from xlisa.errors import XlisaError, option
-from xlisa.execution.blocks import Block
-from xlisa.inference.benchmark_stats import Sampling, Span, fetch
+from xlisa.inference.benchmark_stats import Sampling, Span, values_in
 from xlisa.inference.null_models import base
 from xlisa.inference.null_models.base import BlockInput, NullModel, StepLayers, TailWriter
 from xlisa.inference.tile import BlockVariable, TestConfig, TileArrays
 from xlisa.kernels import counting, inference, nulls
 from xlisa.kernels.draws import locate
 from xlisa.weights.neighbourhood import Neighbourhood
+
+
+def bound_sums(tile: TileArrays, config: TestConfig) -> None:
+    """Write the sums that tie with each bin's."""
+    x, tails = tile.lagged[0], tile.tails
+    sums = (x.total, x.magnitude, tile.weights.total, x.own)
+    inference.sum_bounds(*sums, tile.benchmarks[0], config.epsilon, config.slack, tails.low, tails.high)
 
 
 @dataclass(frozen=True)
@@ -46,9 +52,7 @@ class RandomDraws(NullModel):
         return Sampling(self.permutations, columns, seed)
 
     def prepare(self, tile: TileArrays, config: TestConfig) -> None:
-        x, tails = tile.lagged[0], tile.tails
-        sums = (x.total, x.magnitude, tile.weights.total, x.own)
-        inference.sum_bounds(*sums, tile.benchmarks[0], config.epsilon, config.slack, tails.low, tails.high)
+        bound_sums(tile, config)
 
     def start(self, block: BlockInput) -> TailWriter:
         return _Counter(block, self.shape).count
@@ -91,11 +95,14 @@ class DrawnValues:
         """Says whether the benchmark is another than before."""
         if span == self._span:
             return False
-        moments, values = self._variable.stats[span]
+        window, valid, stats = self._variable
+        moments, values, _ = stats[span]
         size = int(moments.size)
         self._span, self.draws = span, self._sampling.draws(size)
         rank, row, column = self.draws
-        values = (self._from_window(span, size) if values is None else values).astype(np.float64)
+        values = (values_in(window, valid, span, self._sampling) if values is None else values).astype(
+            np.float64
+        )
         self.null = self.null._replace(mean=moments.mean)
         rank = rank if self._sampling.takes_all(size) else rank[:0]
         self._values, self._rank, self._columns = values, rank, min(self._sampling.columns, size)
@@ -124,17 +131,6 @@ class DrawnValues:
         own = tile.lagged[0].own.reshape(len(first), -1)
         found = locate(own, first, self.draws.rank, self._entry, self._place)
         return self._entry[:found], self._place[:found]
-
-    def _from_window(self, span: Span, size: int) -> np.ndarray:
-        """What `BenchmarkStats` would hold as its `values`."""
-        window, valid, _ = self._variable
-        values = window.values[span[0] - window.origin[0] : span[1] - window.origin[0]]
-        if self._sampling.takes_all(size):
-            return values.ravel() if values.size == size else values[np.isfinite(values)]
-        if values.size == size and values.flags.c_contiguous:
-            return values.take(self.draws.rank)
-        block = Block(slice(*span), *(slice(0, length) for length in values.shape[1:]))
-        return fetch(window, block, 0, valid, span, self._sampling)[1]
 
 
 class _Counter:

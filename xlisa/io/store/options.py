@@ -11,7 +11,7 @@ import xarray as xr
 from xlisa.cube.classes import classes_of
 from xlisa.errors import XlisaError, check_choice, check_integer
 from xlisa.inference.corrections import SignificanceRule
-from xlisa.inference.null_models.base import MOST_PERMUTATIONS
+from xlisa.inference.null_models.base import check_permutations
 from xlisa.kernels.inference import ALTERNATIVES
 
 _TEXTS = ("xlisa_result", "time_dim", "y_dim", "x_dim", "extent", "variable", "grid_mapping", "flag_meanings")
@@ -25,7 +25,7 @@ def _check_cube(classes: xr.DataArray) -> None:
     if "p_value" in classes.coords or not attrs.keys().isdisjoint(_OF_A_TEST):
         alpha, correction, scope, permutations, alternative = map(attrs.get, _OF_A_TEST)
         SignificanceRule(alpha, correction, scope)  # type: ignore[arg-type]
-        check_integer("permutations", permutations, low=0, high=MOST_PERMUTATIONS)
+        check_permutations(permutations)
         check_integer("most_neighbours", attrs.get("most_neighbours", 0), low=0)
         check_choice("alternative", alternative, ALTERNATIVES)
 

@@ -13,17 +13,17 @@ from xlisa.benchmark import Benchmark, describe
 from xlisa.cube.classes import is_cube
 from xlisa.errors import XlisaError, check_choice, check_flag, check_integer
 from xlisa.inference.corrections import SignificanceRule
-from xlisa.inference.null_models.base import MOST_PERMUTATIONS
+from xlisa.inference.null_models.base import Permutations, check_permutations, needs_seed
 from xlisa.kernels.inference import ALTERNATIVES
 from xlisa.panel.dims import Dims
 from xlisa.panel.layout import Layout
 from xlisa.weights.base import Weights, as_weights
 
 
-def resolve_seed(seed: object, permutations: int = 1) -> int:
+def resolve_seed(seed: object, permutations: Permutations = 1) -> int:
     """The seed as given, or a new one where there is something to draw."""
     if seed is None:
-        return secrets.randbelow(2**31) if permutations else 0
+        return secrets.randbelow(2**31) if needs_seed(permutations) else 0
     return check_integer("seed", seed, low=0, high=2**63 - 1)
 
 
@@ -46,7 +46,7 @@ class Options:
     alternative: str
     rule: SignificanceRule
     dims: Dims
-    permutations: int = 0
+    permutations: Permutations = 0
     seed: Any = None
     null: str = "conditional"
     row_standardize: bool = True
@@ -69,7 +69,7 @@ class Options:
         self.weights = as_weights(self.weights)
         check_choice("alternative", self.alternative, ALTERNATIVES)
         check_choice("null", self.null, ("conditional", "total"))
-        self.permutations = check_integer("permutations", self.permutations, low=0, high=MOST_PERMUTATIONS)
+        self.permutations = check_permutations(self.permutations)
         self.row_standardize = check_flag("row_standardize", self.row_standardize)
         self.ddof = check_integer("ddof", self.ddof, low=0, high=1)
         self.seed = resolve_seed(self.seed, self.permutations)

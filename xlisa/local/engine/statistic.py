@@ -7,15 +7,16 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from xlisa.errors import XlisaError, option
-from xlisa.inference.null_models.base import NullModel
+from xlisa.inference.null_models.base import ALL_OPTION, NullModel, Permutations, many_draws
 from xlisa.inference.tile import TestConfig, TileArrays
 
 
 class NullModels(NamedTuple):
-    """The ways to a p-value under one null: with permutations, and without."""
+    """The ways to a p-value under one null: with some permutations, with none, and with all."""
 
     drawn: NullModel | None
     analytic: NullModel | None
+    all_drawn: NullModel | None = None
 
 
 @dataclass(frozen=True)
@@ -33,13 +34,21 @@ class LocalStatistic:
     upper_class: int = 0  # the class in the upper tail, where the tail decides it
     attrs: Mapping[str, Any] = field(default_factory=dict)
 
-    def null_model(self, permutations: int, null: str) -> NullModel:
+    def null_model(self, permutations: Permutations, null: str) -> NullModel:
         if null not in self.nulls:
             remedy = option("null", next(iter(self.nulls)))
             raise XlisaError(f"{option('null', null)} has no meaning for {self.title}. Use {remedy}.")
-        model = self.nulls[null].drawn if permutations else self.nulls[null].analytic
+        drawn, analytic, all_drawn = self.nulls[null]
+        if permutations == "all":
+            if all_drawn is None:
+                raise XlisaError(
+                    f"{ALL_OPTION} needs a null that is a weighted sum of values, and the {null} null of "
+                    f"{self.title} is not one. Use {many_draws()}."
+                )
+            return all_drawn
+        model = drawn if permutations else analytic
         if model is None:
             raise XlisaError(
                 f"Under the {null} null, {self.title} needs permutations. Use {option('permutations', 9999)}."
             )
-        return replace(model, permutations=permutations)
+        return replace(model, permutations=permutations, offers_all=all_drawn is not None)

@@ -11,6 +11,7 @@ import xarray as xr
 from xlisa.benchmark import Benchmark
 from xlisa.errors import check_integer
 from xlisa.inference.corrections import SignificanceRule
+from xlisa.inference.null_models.base import Permutations
 from xlisa.local.engine.analysis import Analysis
 from xlisa.local.engine.options import Options
 from xlisa.local.engine.others import controls_of, lagged_on_panel
@@ -35,7 +36,7 @@ def bivariate_moran(
     *,
     weights: Weights | str = "queen",
     benchmark: Benchmark = "own",
-    permutations: int = 9999,
+    permutations: Permutations = 9999,
     alternative: str = "two-sided",
     alpha: float = 0.05,
     correction: str = "none",

@@ -14,6 +14,7 @@ from xlisa.cube.build import is_subset
 from xlisa.errors import XlisaError, check_integer, option, warn
 from xlisa.execution.runner import is_lazy
 from xlisa.inference.corrections import SignificanceRule
+from xlisa.inference.null_models.base import Permutations
 from xlisa.local.engine.analysis import Analysis
 from xlisa.local.engine.options import Options, recorded
 from xlisa.local.engine.passes import Variable, Variables
@@ -108,7 +109,7 @@ def differential_moran(
     *,
     weights: Weights | str = "queen",
     benchmark: Benchmark = "own",
-    permutations: int = 9999,
+    permutations: Permutations = 9999,
     alternative: str = "two-sided",
     alpha: float = 0.05,
     correction: str = "none",

@@ -12,6 +12,8 @@ from xlisa.benchmark import Benchmark
 from xlisa.cube import colours
 from xlisa.errors import XlisaError, check_flag, check_integer, option, warn
 from xlisa.inference.corrections import SignificanceRule
+from xlisa.inference.null_models.all_draws import AllDraws
+from xlisa.inference.null_models.base import Permutations
 from xlisa.inference.null_models.draws import RandomDraws
 from xlisa.inference.null_models.normal import Normal
 from xlisa.inference.tile import TestConfig, TileArrays
@@ -70,8 +72,8 @@ STATISTIC = LocalStatistic(
     classes=colours.HOT_AND_COLD,
     formula=_formula,
     nulls={
-        "conditional": NullModels(RandomDraws(), Normal()),
-        "total": NullModels(RandomDraws(shape=nulls.TOTAL_SUM), Normal()),
+        "conditional": NullModels(RandomDraws(), Normal(), AllDraws()),
+        "total": NullModels(RandomDraws(shape=nulls.TOTAL_SUM), Normal(), AllDraws(draws_own=True)),
     },
     counts_itself=True,
     upper_class=_HOT,
@@ -91,7 +93,7 @@ def getis_ord(
     star: bool = True,
     weights: Weights | str = "queen",
     benchmark: Benchmark = "own",
-    permutations: int = 9999,
+    permutations: Permutations = 9999,
     alternative: str = "two-sided",
     alpha: float = 0.05,
     correction: str = "none",

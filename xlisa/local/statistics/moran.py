@@ -10,6 +10,8 @@ import xarray as xr
 from xlisa.benchmark import Benchmark
 from xlisa.cube import colours
 from xlisa.inference.corrections import SignificanceRule
+from xlisa.inference.null_models.all_draws import AllDraws
+from xlisa.inference.null_models.base import Permutations
 from xlisa.inference.null_models.draws import RandomDraws
 from xlisa.inference.null_models.normal import Normal
 from xlisa.inference.tile import TestConfig, TileArrays
@@ -110,7 +112,7 @@ STATISTIC = LocalStatistic(
     classes=colours.QUADRANTS,
     formula=_formula,
     nulls={
-        "conditional": NullModels(RandomDraws(), Normal()),
+        "conditional": NullModels(RandomDraws(), Normal(), AllDraws()),
         "total": NullModels(RandomDraws(shape=nulls.TOTAL_PRODUCT), Normal(caution=_HEAVY_TAILED)),
     },
 )
@@ -121,7 +123,7 @@ def moran(
     *,
     weights: Weights | str = "queen",
     benchmark: Benchmark = "own",
-    permutations: int = 9999,
+    permutations: Permutations = 9999,
     alternative: str = "two-sided",
     alpha: float = 0.05,
     correction: str = "none",

@@ -23,6 +23,7 @@ from xlisa.inference.benchmark_stats import (
     valid_counts_of,
 )
 from xlisa.inference.corrections import SignificanceRule
+from xlisa.inference.null_models.base import Permutations
 from xlisa.kernels.jit import inline, kernel
 from xlisa.local.engine.analysis import Analysis
 from xlisa.local.engine.options import Options
@@ -125,7 +126,7 @@ def rate_moran(
     *,
     weights: Weights | str = "queen",
     benchmark: Benchmark = "own",
-    permutations: int = 9999,
+    permutations: Permutations = 9999,
     alternative: str = "two-sided",
     alpha: float = 0.05,
     correction: str = "none",
