@@ -40,7 +40,7 @@ def sequences(
         cube = source.panel_or_cube()
         test |= weights(cube)
         if not is_cube(cube):
-            if output.resume and "seed" not in test:
+            if output.resume and "seed" not in test and needs_seed(test.get("permutations", True)):
                 raise XlisaError("Resuming from a panel needs the same draws. Give the first run's --seed.")
             cube = xlisa.moran(cube, **test, **source.dims())
         elif test or source.dims():

@@ -16,7 +16,7 @@ from xlisa.errors import XlisaError, check_choice, check_flag, check_integer, ex
 from xlisa.global_stats.passes import COUNTS, RESULTS, Plan, run
 from xlisa.global_stats.statistic import GlobalStatistic
 from xlisa.global_stats.sums import Network
-from xlisa.inference.null_models.base import MOST_PERMUTATIONS
+from xlisa.inference.null_models.base import ALL_OPTION, MOST_PERMUTATIONS
 from xlisa.kernels.inference import ALTERNATIVES
 from xlisa.local.engine.options import resolve_seed
 from xlisa.panel.axes import check_free
@@ -53,6 +53,11 @@ def _choose(statistic: GlobalStatistic, options: GlobalOptions, layout: Layout) 
     """The test that is run, as attributes."""
     inference = "randomisation" if options.inference == "randomization" else options.inference
     chosen = check_choice("inference", inference, _INFERENCES)
+    if str(options.permutations) == "all":
+        raise XlisaError(
+            f"{ALL_OPTION} needs a null that is a weighted sum of values, and that of {statistic.long_name} "
+            f"is not one. Use {option('permutations', 9999)}."
+        )
     if (draws := options.permutations) is not None:
         draws = check_integer("permutations", draws, low=0, high=MOST_PERMUTATIONS)
     step, note = math.prod(layout.shape[1:]), {}

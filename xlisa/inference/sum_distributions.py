@@ -16,7 +16,7 @@ Groups: TypeAlias = tuple[tuple[float, int], ...]
 """A weight pattern: each distinct weight, from the largest down, and how many draws have it."""
 
 _Kept = TypeVar("_Kept")
-_MOST_KEPT = 512  # of each kind of distribution, at up to 100 kB each
+_KEPT_BYTES = 2**27  # A distribution takes 20 to 200 kB.
 _INTERPOLATE_FROM, _CHECKED_TO = 64, 1e-20
 
 
@@ -83,6 +83,10 @@ def _logits(points: Points) -> np.ndarray:
     return np.log(points.mass.cumsum() - half) - np.log(points.mass[::-1].cumsum()[::-1] - half)
 
 
+def _bytes(kept: object) -> int:
+    return sum(map(_bytes, kept)) if isinstance(kept, tuple) else getattr(kept, "nbytes", 0)
+
+
 class SumDistributions:
     """Each distribution depends on its pattern alone, whichever were asked for before."""
 
@@ -90,17 +94,21 @@ class SumDistributions:
         self._frame, self._size = _frame(histogram, epsilon), float(histogram.counts[0].sum())
         self._draw = _one_draw(histogram, sample, self._frame)
         self._mean = math.fsum((self._draw.value * self._draw.mass).tolist())
-        self._memory: dict[str, dict[Any, Any]] = {}
+        self._memory: dict[tuple[str, Any], Any] = {}
+        self._held = 0
 
     def table(self, groups: Groups) -> tuple[TailTable, Reading]:
         return self._kept(self._table, groups)
 
     def _kept(self, make: Callable[[Any], _Kept], key: Any) -> _Kept:
-        """`make(key)`, which is remembered among the latest of its kind."""
-        memory = self._memory.setdefault(make.__name__, {})
-        memory[key] = found = memory.pop(key) if key in memory else make(key)
-        if len(memory) > _MOST_KEPT:
-            del memory[next(iter(memory))]
+        """`make(key)`, which is remembered among the latest."""
+        memory, name = self._memory, (make.__name__, key)
+        if (found := memory.pop(name, None)) is None:
+            found = make(key)
+            self._held += _bytes(found)
+            while self._held > _KEPT_BYTES and memory:
+                self._held -= _bytes(memory.pop(next(iter(memory))))
+        memory[name] = found
         return found
 
     def _table(self, groups: Groups) -> tuple[TailTable, Reading]:
@@ -145,14 +153,15 @@ class SumDistributions:
             is_smooth = high - low > 4 and self._kept(self._is_smooth, (low, high))
             low, high = (low, middle) if draws < middle else (middle, high)
             if is_smooth:
-                like = self._kept(self._convolved, middle)
-                value = self._between(low, high, draws, middle)
-                return Points(value, like.mass, like.variance * (draws / middle))
+                _, mass, variance = self._kept(self._coarse, middle)
+                # Moved off their steps, whole sums are spread over one.
+                variance = variance * (draws / middle) + (self._frame.misfit is not None) / 12
+                return Points(self._between(low, high, draws, middle), mass, variance)
         return self._kept(self._convolved, draws)
 
     def _shape(self, pair: tuple[int, int]) -> np.ndarray:
         """The standardised quantiles of the first number of draws, at the points of the second."""
-        points, like = (self._kept(self._convolved, draws) for draws in pair)
+        points, like = self._kept(self._convolved, pair[0]), self._kept(self._coarse, pair[1])
         quantiles = np.interp(_logits(like), _logits(points), points.value)
         return (quantiles - pair[0] * self._mean) / pair[0] ** 0.5
 
@@ -164,10 +173,11 @@ class SumDistributions:
 
     def _is_smooth(self, ends: tuple[int, int]) -> bool:
         middle = sum(ends) // 2
-        points = self._kept(self._convolved, middle)
+        points = self._kept(self._coarse, middle)
         logits = _logits(points)
         error = np.interp(self._between(*ends, middle, middle), points.value, logits) - logits
         tail = 1 / (1 + np.exp(np.abs(logits)))
+        widths = cell_widths(tail)
         # A heavy point must stay where it is, since sums tie with it.
-        is_close = (np.abs(error) <= FINE * cell_widths(tail)) & (points.mass <= tail * cell_widths(tail))
+        is_close = (np.abs(error) <= FINE * widths) & (points.mass <= tail * np.expm1(widths))
         return bool(np.all(is_close | (tail < _CHECKED_TO)))

@@ -11,7 +11,7 @@ from xlisa.kernels.counting import bucket_of, first_above
 from xlisa.kernels.jit import kernel
 
 _REACH = 2.5  # A merged point is spread evenly over so many of its standard deviations, or to the next one.
-_HALF = 4096
+_BATCH = 256
 _BEYOND = 1e300
 
 
@@ -22,7 +22,7 @@ class TailTable(NamedTuple):
     upper: np.ndarray
     lower: np.ndarray
     density: np.ndarray  # from the edge before
-    first: np.ndarray  # the first edge of each bucket
+    index: np.ndarray  # the first edge of each bucket
     centre: float
     scale: float
 
@@ -61,21 +61,30 @@ def _edges(points: Points, edge: np.ndarray, held: np.ndarray) -> int:
 
 @kernel
 def _index(edge: np.ndarray, centre: float, scale: float, index: np.ndarray) -> None:
-    at = 1
-    for bucket in range(len(index)):
-        while at < len(edge) - 2 and bucket_of(edge[at], centre, scale, _HALF) < bucket:
-            at += 1
-        index[bucket] = at
+    bucket, half = 0, len(index) // 2 - 1
+    for at in range(1, len(edge) - 1):
+        last = np.int64(bucket_of(edge[at], centre, scale, half)) if at < len(edge) - 2 else len(index) - 1
+        while bucket <= last:
+            index[bucket], bucket = at, bucket + 1
+
+
+@kernel
+def _accumulate(edge: np.ndarray, held: np.ndarray, tails: np.ndarray) -> None:
+    """Each tail is summed from its own end, which keeps its small values."""
+    upper, lower, density = tails[0], tails[1], tails[2]
+    for at in range(1, len(edge)):
+        width, back = edge[at] - edge[at - 1], len(edge) - at
+        lower[at], upper[back - 1] = lower[at - 1] + held[at], upper[back] + held[back]
+        density[at] = held[at] / width if width > 1 / _BEYOND else 0.0
 
 
 def tail_table(points: Points) -> TailTable:
     edge, held = np.empty((2, 2 * len(points.value) + 3))
-    found = _edges(points, edge, held)
-    edge, held = edge[:found].copy(), held[:found]
-    lower, upper, width = held.cumsum(), np.append(held[:0:-1].cumsum()[::-1], 0), np.diff(edge, prepend=0)
-    density = np.divide(held, width, out=np.zeros(found), where=width > 1 / _BEYOND)
+    edge = edge[: _edges(points, edge, held)].copy()
+    upper, lower, density = tails = np.zeros((3, len(edge)))
+    _accumulate(edge, held, tails)
     first, centre, last = edge[lower.searchsorted([0.02, 0.5, 0.98])].tolist()
-    scale, index = (last - first) / 3 or 1.0, np.empty(2 * _HALF + 2, np.uint16)
+    scale, index = (last - first) / 3 or 1.0, np.empty(4 * len(edge), np.uint16)
     _index(edge, centre, scale, index)
     return TailTable(edge, upper, lower, density, index, centre, scale)
 
@@ -106,22 +115,23 @@ def read_tails(
     """The chances of a sum of at least `low`, and of at most `high`, for the bins of the runs."""
     edge, above, below, density, index, centre, scale = table
     offset, factor, slack, is_whole, floor = reading
-    one, end = np.uint64(1), len(edge) - 2
-    buckets = np.empty(256, np.uint32)
+    one, end, half = np.uint64(1), len(edge) - 2, len(index) // 2 - 1
+    place, lows, highs = np.empty(_BATCH, np.uint32), np.empty(_BATCH), np.empty(_BATCH)
     for run in range(len(runs)):
-        for start in range(runs[run, 1], runs[run, 2], len(buckets)):
-            first, size = np.uint64(start), np.uint64(min(len(buckets), runs[run, 2] - start))
+        for start in range(runs[run, 1], runs[run, 2], _BATCH):
+            first, size = np.uint64(start), np.uint64(min(_BATCH, runs[run, 2] - start))
             for n in range(size):
                 least = min(max((low[first + n] - offset) * factor - slack, -_BEYOND / 2), _BEYOND / 2)
                 most = min(max((high[first + n] - offset) * factor + slack, -_BEYOND / 2), _BEYOND / 2)
                 least = np.ceil(least) - 0.5 if is_whole else least
-                upper[first + n], lower[first + n] = least, np.floor(most) + 0.5 if is_whole else most
-                buckets[n] = bucket_of(least, centre, scale, _HALF)
+                lows[n], highs[n] = least, np.floor(most) + 0.5 if is_whole else most
+                place[n] = bucket_of(least, centre, scale, half)
+            # Nearly every bucket holds two edges or fewer, and a loop without branches passes those.
             for n in range(size):
-                least, most = upper[first + n], lower[first + n]
-                # Nearly every bucket holds two edges or fewer.
-                at = np.uint64(index[buckets[n]])
-                at += np.uint64(edge[at] < least) + np.uint64(edge[at + one] < least)
+                at = np.uint64(index[place[n]])
+                place[n] = at + np.uint64(edge[at] < lows[n]) + np.uint64(edge[at + one] < lows[n])
+            for n in range(size):
+                least, most, at = lows[n], highs[n], np.uint64(place[n])
                 if edge[at] < least:
                     at = np.uint64(first_above(edge, int(np.int64(at)), end, least, True))
                 upper[first + n] = max(above[at] + density[at] * (edge[at] - least), floor)

@@ -35,7 +35,7 @@ class AllDraws(NullModel):
         return f"all permutations under the {attrs['null']} null (by convolution, with replacement)"
 
     def sampling(self, links: Neighbourhood, size: int, seed: int) -> Sampling:
-        if links.equal_weight is None and _convolutions(links) > _MOST_CONVOLUTIONS:
+        if weight_patterns(links) == "many":
             raise _too_many("These unequal weights have", links)
         return Sampling(_SAMPLE, 1, histogram=True)
 
@@ -44,6 +44,13 @@ class AllDraws(NullModel):
 
     def start(self, block: BlockInput) -> TailWriter:
         return _Reader(block, self.draws_own).read
+
+
+def weight_patterns(links: Neighbourhood) -> str:
+    """Whether the weights are "equal", or else their patterns "few" enough for all permutations, or "many"."""
+    if links.equal_weight is not None:
+        return "equal"
+    return "many" if _convolutions(links) > _MOST_CONVOLUTIONS else "few"
 
 
 def _convolutions(links: Neighbourhood) -> int:
@@ -59,7 +66,7 @@ def _convolutions(links: Neighbourhood) -> int:
 def _too_many(cause: str, links: Neighbourhood) -> XlisaError:
     return XlisaError(
         f"{cause} too many patterns for {base.ALL_OPTION}, which works out a null for each. Use equal "
-        f"weights, such as a distance band, or {base.many_draws(links.most)}."
+        f"weights, such as a distance band, or {base.many_draws(links.most + 1)}."
     )
 
 
@@ -67,7 +74,8 @@ class _Reader:
     """Reads the tails of one block, keeping the distributions for as long as the benchmark stays the same."""
 
     def __init__(self, block: BlockInput, draws_own: bool) -> None:
-        self._block, self._draws_own, links = block, draws_own, block.links
+        self._block, self._draws_own = block, draws_own
+        links = block.links
         self._weights = np.unique(links.weight[:1] if links.equal_weight else links.weight)
         self._span: Span | None = None
 
@@ -89,10 +97,8 @@ class _Reader:
         (window, valid, stats), config = self._block.variables[0], self._block.config
         _, sample, histogram = stats[span]
         if sample is None or histogram is None:
-            sample, histogram = (
-                values_in(window, valid, span, config.sampling),
-                histogram_in(window, valid, span),
-            )
+            sample = values_in(window, valid, span, config.sampling)
+            histogram = histogram_in(window, valid, span)
         self._span, self._sums = span, SumDistributions(histogram, sample, config.epsilon)
         self._groups: dict[int, Groups] = {}
         self._convolutions = 0

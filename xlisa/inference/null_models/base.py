@@ -57,6 +57,10 @@ class NullModel:
         """Where p comes from, for a sentence about the cube with these attributes."""
         return "an exact distribution"
 
+    def columns(self, links: Neighbourhood) -> int:
+        """The bins that one permutation draws: a bin's neighbours, and a spare."""
+        return links.most + 1
+
     def sampling(self, links: Neighbourhood, size: int, seed: int) -> Sampling:
         """What to draw from benchmarks of at most `size` bins."""
         return Sampling()
@@ -71,6 +75,16 @@ class NullModel:
     def notices(self, steps: StepLayers, attrs: Mapping[Any, Any]) -> Iterator[str]:
         """Warnings about the test, from a cube's computed per-step layers."""
         yield from ()
+
+    def all_as_remedy(self, attrs: Mapping[Any, Any], merit: str) -> str:
+        """All permutations and their `merit`, for a warning; or nothing, where they would be refused."""
+        patterns = str(attrs.get("weight_patterns"))
+        if not self.offers_all or patterns == "many":
+            return ""
+        proviso = (
+            "" if patterns == "equal" else " (unless missing bins give unequal weights too many patterns)"
+        )
+        return f"{ALL_OPTION}{proviso}, which {merit}"
 
 
 def check_permutations(value: object) -> Permutations:
@@ -89,9 +103,9 @@ def needs_seed(permutations: object) -> bool:
     return not isinstance(permutations, str) and bool(permutations)
 
 
-def many_draws(neighbours: int = 0) -> str:
+def many_draws(columns: int) -> str:
     """The option to use where all permutations cannot be had."""
-    return option("permutations", min(99_999, MOST_DRAWS // (neighbours + 1)))
+    return option("permutations", min(99_999, MOST_DRAWS // columns))
 
 
 def tail_count(alternative: object) -> int:

@@ -37,10 +37,6 @@ class RandomDraws(NullModel):
     def described(self, attrs: Mapping[Any, Any]) -> str:
         return f"{self.permutations:,} permutations under the {attrs['null']} null (seed {attrs['seed']})"
 
-    def columns(self, links: Neighbourhood) -> int:
-        """The bins that one permutation draws: a bin's neighbours, and a spare."""
-        return links.most + 1
-
     def sampling(self, links: Neighbourhood, size: int, seed: int) -> Sampling:
         columns = min(self.columns(links), size)
         if self.permutations * columns > base.MOST_DRAWS:
@@ -65,12 +61,15 @@ class RandomDraws(NullModel):
         blocked = (floor > needed * (1 + 1e-6)) & (steps["critical_p"] < floor * (1 - 1e-6))
         if np.any(blocked):
             enough, most = base.permutations_for(float(np.min(np.where(blocked, needed, 1))), attrs)
-            remedy = f"Use {option('permutations', enough)} or more"
-            if enough > most:
-                remedy = (
-                    f"That would take {enough:,} permutations, which is over the limit. Test fewer bins at a "
-                    f"time, or on values that are close to normal use {option('permutations', 0)} under the "
-                    "conditional null"
+            every = self.all_as_remedy(attrs, "has no floor")
+            if enough <= most:
+                remedy = f"Use {every and f'{every}, or '}{option('permutations', enough)} or more"
+            else:
+                remedy = f"That would take {enough:,} permutations, which is over the limit. " + (
+                    f"Use {every}"
+                    if every
+                    else "Test fewer bins at a time, or on values that are close to normal use "
+                    f"{option('permutations', 0)} under the conditional null"
                 )
             yield (
                 f"With {self.permutations:,} permutations the smallest p is {floor:.2g}, so the "
@@ -100,9 +99,9 @@ class DrawnValues:
         size = int(moments.size)
         self._span, self.draws = span, self._sampling.draws(size)
         rank, row, column = self.draws
-        values = (values_in(window, valid, span, self._sampling) if values is None else values).astype(
-            np.float64
-        )
+        if values is None:
+            values = values_in(window, valid, span, self._sampling)
+        values = values.astype(np.float64)
         self.null = self.null._replace(mean=moments.mean)
         rank = rank if self._sampling.takes_all(size) else rank[:0]
         self._values, self._rank, self._columns = values, rank, min(self._sampling.columns, size)

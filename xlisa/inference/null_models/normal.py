@@ -37,11 +37,13 @@ class Normal(NullModel):
             return
         if cause := self.caution or _why_it_misleads(steps, base.tail_count(attrs.get("alternative"))):
             enough, most = base.permutations_for(np.min(base.needed_p(steps, attrs)), attrs)
-            use = f"{cause} Use {option('permutations', min(max(enough, 9999), most))}"
-            if enough <= most:
-                yield f"{use}, which hold for any distribution."
+            draws = option("permutations", min(max(enough, 9999), most))
+            if every := self.all_as_remedy(attrs, "holds for any distribution and has no floor"):
+                yield f"{cause} Use {every}{f', or {draws}' * (enough <= most)}."
+            elif enough <= most:
+                yield f"{cause} Use {draws}, which hold for any distribution."
             else:
-                yield f"{use}, the limit, which hold for any distribution but miss small clusters."
+                yield f"{cause} Use {draws}, the limit, which hold for any distribution but miss small clusters."
 
 
 def _true_over_nominal(steps: StepLayers, tails: int) -> np.ndarray:

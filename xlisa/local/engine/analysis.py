@@ -15,6 +15,7 @@ from xlisa.errors import XlisaError, example, function_name, option, warn
 from xlisa.execution.runner import is_lazy
 from xlisa.inference.corrections import classify
 from xlisa.inference.seasonality import seasonal_share
+from xlisa.inference.null_models.all_draws import weight_patterns
 from xlisa.inference.tile import TestConfig
 from xlisa.kernels.inference import ALTERNATIVES, EPSILON
 from xlisa.local.engine.options import Options
@@ -58,7 +59,7 @@ class Analysis:
     def __init__(
         self, statistic: LocalStatistic, panel: xr.DataArray, options: Options, own_lags: Collection[int] = ()
     ) -> None:
-        self.statistic, self.null_model = statistic, statistic.null_model(options.permutations, options.null)
+        self.statistic = statistic
         self.options, self.layout, self._own_lags = options, options.layout(panel), own_lags
         if not self.layout.space_dims:
             raise XlisaError(f"A local statistic needs places, and the panel has only {list(panel.dims)}.")
@@ -69,6 +70,7 @@ class Analysis:
                 f"Use {example('scheme', 'full')}."
             )
         self.links = self.neighbourhood(self.layout)
+        self.null_model = statistic.null_model(options.permutations, options.null, self.links)
         self.precision = "float64"
         self.values = self.members(self.layout)
 
@@ -192,6 +194,8 @@ class Analysis:
             "extent": extent(layout),
             **provenance(layout),
         }
+        if self.null_model.offers_all:
+            attrs["weight_patterns"] = weight_patterns(self.links)
         if layout.source.name is not None:
             attrs["variable"] = str(layout.source.name)
         return build_cube(layout, layers.pop("lisa"), layers, with_untested(statistic.classes), attrs)

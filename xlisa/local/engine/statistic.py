@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from xlisa.errors import XlisaError, option
 from xlisa.inference.null_models.base import ALL_OPTION, NullModel, Permutations, many_draws
 from xlisa.inference.tile import TestConfig, TileArrays
+from xlisa.weights.neighbourhood import Neighbourhood
 
 
 class NullModels(NamedTuple):
@@ -34,16 +35,19 @@ class LocalStatistic:
     upper_class: int = 0  # the class in the upper tail, where the tail decides it
     attrs: Mapping[str, Any] = field(default_factory=dict)
 
-    def null_model(self, permutations: Permutations, null: str) -> NullModel:
+    def null_model(
+        self, permutations: Permutations, null: str, links: Neighbourhood | None = None
+    ) -> NullModel:
         if null not in self.nulls:
             remedy = option("null", next(iter(self.nulls)))
             raise XlisaError(f"{option('null', null)} has no meaning for {self.title}. Use {remedy}.")
         drawn, analytic, all_drawn = self.nulls[null]
         if permutations == "all":
             if all_drawn is None:
+                columns = drawn.columns(links) if drawn and links else 1
                 raise XlisaError(
                     f"{ALL_OPTION} needs a null that is a weighted sum of values, and the {null} null of "
-                    f"{self.title} is not one. Use {many_draws()}."
+                    f"{self.title} is not one. Use {many_draws(columns)}."
                 )
             return all_drawn
         model = drawn if permutations else analytic
