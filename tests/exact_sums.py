@@ -28,15 +28,15 @@ def _power(mass, draws):
 
 
 def exact_tails(values, weights):
-    """Each possible sum under whole weights, and its smaller tail. Direct sums keep the far tails exact."""
+    """Each possible sum under whole weights, and its lower and upper tail. Direct sums keep the far tails exact."""
     steps = (values - values.min()).astype(int)
     parts = [
         _power(np.bincount(steps * weight) / len(steps), count)
         for weight, count in zip(*np.unique(weights, return_counts=True), strict=True)
     ]
     mass = reduce(np.convolve, parts)
-    tails = np.minimum(mass.cumsum(), mass[::-1].cumsum()[::-1])
-    return np.flatnonzero(mass) + values.min() * np.sum(weights), tails[mass > 0]
+    sums = np.arange(len(mass)) + values.min() * np.sum(weights)
+    return sums[mass > 0], mass.cumsum()[mass > 0], mass[::-1].cumsum()[::-1][mass > 0]
 
 
 def found_tails(values, weights, sums, change=lambda values: values, **options):
@@ -51,7 +51,8 @@ def found_tails(values, weights, sums, change=lambda values: values, **options):
 
 def worst_ratios(values, weights, change=lambda values: values, most=20_000):
     """For each of `BOUNDS`, the largest factor by which a tail of at least that size is off."""
-    sums, exact = exact_tails(values, weights)
+    sums, *tails = exact_tails(values, weights)
+    exact = np.minimum(*tails)
     sums, exact = sums[exact >= min(BOUNDS)], exact[exact >= min(BOUNDS)]
     # The least sums are all kept, since the tail of skewed values is steepest there.
     kept = np.unique(np.r_[: len(sums) : len(sums) // most + 1, : min(len(sums), most // 10), len(sums) - 1])
