@@ -28,7 +28,7 @@ def _power(mass, draws):
 
 
 def exact_tails(values, weights):
-    """Each possible sum under whole weights, and its lower and upper tail. Direct sums keep the far tails exact."""
+    """Each possible sum under whole weights, and its two tails. Direct sums keep the far tails exact."""
     steps = (values - values.min()).astype(int)
     parts = [
         _power(np.bincount(steps * weight) / len(steps), count)

@@ -86,7 +86,9 @@ def test_a_control_run_gives_the_normals(lazy):
     alike = np.equal.outer(panel.time.dt.month.values, control.time.dt.month.values)
     expected = plain_anomalies(panel.values, alike, control.values)
     turned = control[:, ::-1].transpose("x", "time", "y")
-    panel, turned = (each.chunk(time=7) if lazy == name else each for name, each in (("panel", panel), ("control", turned)))
+    panel, turned = (
+        each.chunk(time=7) if lazy == name else each for name, each in (("panel", panel), ("control", turned))
+    )
     np.testing.assert_allclose(panel.stlisa.anomalies(baseline=turned), expected, atol=1e-12)
     climatology = control.groupby("time.month").mean()
     np.testing.assert_allclose(panel.stlisa.anomalies(baseline=climatology), expected, atol=1e-12)
@@ -115,13 +117,17 @@ def test_members_and_places_each_have_their_own_normals():
 
 
 def test_anomalies_drop_what_described_the_values():
-    panel = (months(3, 2, 2) + 280).assign_attrs(units="K", valid_range=[200, 330], standard_name="air_temperature")
+    panel = (months(3, 2, 2) + 280).assign_attrs(
+        units="K", valid_range=[200, 330], standard_name="air_temperature"
+    )
     found = panel.rio.write_crs(4326).stlisa.anomalies()
     assert found.attrs["units"] == "K" and not {"valid_range", "standard_name"} & set(found.attrs)
     assert found.rio.crs == "EPSG:4326" and found.stlisa.mann_kendall().n_valid.min() == 36
 
 
-@pytest.mark.parametrize("method", ["moran", "global_moran", "mann_kendall", "change_points", "emerging_hotspots"])
+@pytest.mark.parametrize(
+    "method", ["moran", "global_moran", "mann_kendall", "change_points", "emerging_hotspots"]
+)
 def test_a_result_records_the_baseline(method, tmp_path):
     found = getattr(months(3, 6, 6).stlisa.anomalies(baseline=slice("1991", "1992")).stlisa, method)()
     found.stlisa.save(tmp_path / "found.zarr")
@@ -129,7 +135,9 @@ def test_a_result_records_the_baseline(method, tmp_path):
         assert (attrs["baseline"], attrs["cycle"]) == ("1991-01-01..1992-12-01", "year")
 
 
-UNEVEN = pd.Timestamp("2000") + pd.to_timedelta(np.random.default_rng(0).uniform(3, 40, 60).cumsum().round(), "D")
+UNEVEN = pd.Timestamp("2000") + pd.to_timedelta(
+    np.random.default_rng(0).uniform(3, 40, 60).cumsum().round(), "D"
+)
 
 
 @pytest.mark.parametrize("function", [xlisa.anomalies, xlisa.anomaly_hotspots])

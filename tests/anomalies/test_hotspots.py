@@ -77,7 +77,9 @@ def test_unequal_weights_count_the_bin_as_gi_star_does():
     expected = panel.stlisa.anomalies().pad(x=2, y=2)
     distance = np.hypot(*np.mgrid[-2:3, -2:3])
     window = xr.DataArray(np.maximum(1 - distance / 2.5, 0), dims=("a", "b"))
-    expected = expected.rolling(y=5, x=5, center=True).construct(y="a", x="b").weighted(window).mean(("a", "b"))
+    expected = (
+        expected.rolling(y=5, x=5, center=True).construct(y="a", x="b").weighted(window).mean(("a", "b"))
+    )
     np.testing.assert_allclose(panel.stlisa.anomaly_hotspots(weights=weights).lag, expected[:, 2:-2, 2:-2])
 
 

@@ -51,7 +51,9 @@ def test_the_bits_do_not_depend_on_seed_chunks_threads_or_axes(kind, benchmark, 
         with no_compute():
             lazy = xlisa.moran(panel.chunk(time=1, y=63, x=55), seed=1, **options)
         assert_same_layers(lazy, expected)
-        assert_same_layers(xlisa.moran(turned, seed=2, **options)[::-1, :, ::-1].transpose(*panel.dims), expected)
+        assert_same_layers(
+            xlisa.moran(turned, seed=2, **options)[::-1, :, ::-1].transpose(*panel.dims), expected
+        )
 
 
 def test_places_agree_with_their_grid():
@@ -98,7 +100,9 @@ def test_the_significance_map_tells_tiny_p_values_apart(extreme):
     import matplotlib.pyplot as plt
 
     figure = extreme[1].stlisa.reclassify(correction="none").stlisa.plot.significance().figure
-    labels = [text.get_text() for legend in figure.findobj(plt.matplotlib.legend.Legend) for text in legend.texts]
+    labels = [
+        text.get_text() for legend in figure.findobj(plt.matplotlib.legend.Legend) for text in legend.texts
+    ]
     plt.close(figure)
     assert labels[:5] == ["p ≤ 0.05", "p ≤ 0.001", "p ≤ 1e-6", "p ≤ 1e-9", "p ≤ 1e-12"]
 
@@ -110,7 +114,9 @@ def test_histories_rest_on_the_same_test(method):
     found = method(panel, benchmark="pooled", correction="fdr", **ALL)
     statistic = xlisa.getis_ord if method is xlisa.emerging_hotspots else xlisa.moran
     weights = xlisa.queen().across_time(scheme="full", direction="past")
-    assert_same_layers(found["lisa"], statistic(panel, weights=weights, benchmark="pooled", correction="fdr", **ALL))
+    assert_same_layers(
+        found["lisa"], statistic(panel, weights=weights, benchmark="pooled", correction="fdr", **ALL)
+    )
     assert found.attrs["permutations"] == "all" and (found["lisa"][:, 1, 1] == 1).all()
 
 

@@ -115,7 +115,9 @@ def of_rates(panel, **options):
 
 CALLS = {
     "moran": xlisa.moran,
-    "greater": lambda panel, **options: xlisa.moran(panel, alternative="greater", benchmark="first", **options),
+    "greater": lambda panel, **options: xlisa.moran(
+        panel, alternative="greater", benchmark="first", **options
+    ),
     "less": lambda panel, **options: xlisa.moran(panel, alternative="less", benchmark="previous", **options),
     "gi": lambda panel, **options: xlisa.getis_ord(panel, star=False, benchmark=panel[1] * 1.1, **options),
     "total": lambda panel, **options: xlisa.getis_ord(panel, null="total", benchmark="pooled", **options),

@@ -33,7 +33,9 @@ def trend(
     """Test each place of a panel or a saved cube for a trend (Mann-Kendall)."""
     from xlisa.cube.notices import give_notices, step_layers
 
-    options = given(layer=layer, method=method, period=whole_number_or_text(period), max_lag=max_lag, slope=slope)
+    options = given(
+        layer=layer, method=method, period=whole_number_or_text(period), max_lag=max_lag, slope=slope
+    )
     output.check(source)
     with cluster.running():
         result = xlisa.mann_kendall(
@@ -62,7 +64,10 @@ def emerging(
     weights = neighbours.for_panel(source, scheme="full", direction="past")
     options = inference.options(source)
     options |= given(
-        trend_alpha=trend_alpha, trend_method=trend_method, period=whole_number_or_text(period), max_lag=max_lag
+        trend_alpha=trend_alpha,
+        trend_method=trend_method,
+        period=whole_number_or_text(period),
+        max_lag=max_lag,
     )
     if options.get("permutations"):
         options = output.stored_seed(source) | options

@@ -22,7 +22,7 @@ class TailTable(NamedTuple):
     upper: np.ndarray
     lower: np.ndarray
     density: np.ndarray  # from the edge before
-    index: np.ndarray  # the first edge of each bucket
+    bucket_starts: np.ndarray  # the first edge of each
     centre: float
     scale: float
 

@@ -47,7 +47,7 @@ class AllDraws(NullModel):
 
 
 def weight_patterns(links: Neighbourhood) -> str:
-    """Whether the weights are "equal", or else their patterns "few" enough for all permutations, or "many"."""
+    """Whether the weights are "equal", or have "few" patterns, or too "many" for all permutations."""
     if links.equal_weight is not None:
         return "equal"
     return "many" if _convolutions(links) > _MOST_CONVOLUTIONS else "few"

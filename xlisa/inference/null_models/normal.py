@@ -43,7 +43,7 @@ class Normal(NullModel):
             elif enough <= most:
                 yield f"{cause} Use {draws}, which hold for any distribution."
             else:
-                yield f"{cause} Use {draws}, the limit, which hold for any distribution but miss small clusters."
+                yield f"{cause} Use {draws}, the limit, which hold for any values but miss small clusters."
 
 
 def _true_over_nominal(steps: StepLayers, tails: int) -> np.ndarray:

@@ -14,8 +14,8 @@ from xlisa.cube.notices import give_notices, step_layers
 from xlisa.errors import XlisaError, example, function_name, option, warn
 from xlisa.execution.runner import is_lazy
 from xlisa.inference.corrections import classify
-from xlisa.inference.seasonality import seasonal_share
 from xlisa.inference.null_models.all_draws import weight_patterns
+from xlisa.inference.seasonality import seasonal_share
 from xlisa.inference.tile import TestConfig
 from xlisa.kernels.inference import ALTERNATIVES, EPSILON
 from xlisa.local.engine.options import Options
