@@ -33,6 +33,8 @@ bench: $(VENV)/.bench
 validate: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.validation
 	$(BIN)/python -m benchmarks.serial
+	$(BIN)/python -m benchmarks.anomaly_level
+	$(BIN)/python -m benchmarks.all_permutations_level
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "xlisa needs Python 3.11 or later: make PYTHON=python3.12")'

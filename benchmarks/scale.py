@@ -21,9 +21,9 @@ def write_store(path, shape, chunks):
     xr.DataArray(values, dims=("time", "y", "x"), name="value").to_zarr(path, consolidated=False)
 
 
-def zarr_to_zarr(path, method="moran"):
+def zarr_to_zarr(path, method="moran", permutations=9999):
     """Seconds for the whole job, once the kernels are loaded."""
-    options = MORAN if method == "moran" else {}
+    options = MORAN | {"permutations": permutations} if method == "moran" else {}
     with warnings.catch_warnings(action="ignore"):
         getattr(noise(10, 300, 300).stlisa, method)(**options)
         start = time.perf_counter()

@@ -72,3 +72,23 @@ def san_francisco(folder):
         closed="right",
     )
     return counts.stlisa.emerging_hotspots(weights=xlisa.distance_band(1050)), arcgis
+
+
+def gistemp(folder):
+    """For four years, the percentages of the area that are hot and cold, among cells with a whole record."""
+    panel = xlisa.open_panel(folder / "gistemp" / "gistemp_annual.nc", chunks=None)
+    cube = panel.where(panel.notnull().all("time")).stlisa.anomaly_hotspots(baseline=slice(1951, 1980))
+    areas = cube.stlisa.summary(measure="area").drop(columns="no data").loc[[1975, 1992, 1998, 2016]]
+    return 100 * areas[["hot", "cold"]].div(areas.sum(axis=1), axis=0)
+
+
+def vegetation(folder):
+    """Two seasonal records of NDVI, and one of yearly means."""
+    grids = folder / "grids"
+    return {
+        "MODIS, Mato Grosso": xlisa.open_panel(
+            grids / "lucc_MT_ndvi.tif", times=grids / "lucc_MT_timeline.txt", chunks=None
+        ),
+        "MODIS, Somalia": xlisa.open_panel(grids / "modisraster.tif", chunks=None),
+        "Global, yearly": xlisa.open_panel(folder / "ndvi_global" / "*.tif", chunks=None),
+    }

@@ -73,6 +73,7 @@ TRENDS = {
     "change_points": xlisa.change_points,
 }
 HISTORIES = {
+    "anomaly_hotspots": xlisa.anomaly_hotspots,
     "emerging_hotspots": xlisa.emerging_hotspots,
     "local_outliers": partial(xlisa.local_outliers, correction="none", **DRAWS),
 }
@@ -95,6 +96,7 @@ OF_CUBES = OF_SEQUENCES | {
     "envelope": xlisa.envelope,
     "reclassify": partial(xlisa.reclassify, alpha=0.2),
     "summary": xlisa.summary,
+    "patches": xlisa.patches,
     "to_dataset": xlisa.to_dataset,
     "confidence_bins": xlisa.confidence_bins,
     "cube_trend": xlisa.mann_kendall,

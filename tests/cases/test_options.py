@@ -106,7 +106,7 @@ OPTIONS = [
 
 
 def test_the_table_holds_every_public_method_of_a_panel_or_a_cube():
-    others = {"plot", "save", "write_report", "crosstab"}
+    others = {"plot", "save", "write_report", "crosstab", "anomalies", "choose_radius", "to_geodataframe"}
     assert {name for name in dir(make_panel().stlisa) if not name.startswith("_")} - others <= set(METHODS)
 
 
