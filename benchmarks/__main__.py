@@ -5,7 +5,18 @@ import sys
 
 from benchmarks.pages import publish, setting, table
 
-GROUPS = ("local", "all_permutations", "anomalies", "trends", "sequences", "patches", "points", "startup", "scale", "workers")
+GROUPS = (
+    "local",
+    "all_permutations",
+    "anomalies",
+    "trends",
+    "sequences",
+    "patches",
+    "points",
+    "startup",
+    "scale",
+    "workers",
+)
 PACKAGES = ("numpy", "numba", "xarray", "dask", "zarr", "scipy", "pandas")
 PEERS = (
     "pygeoda",

@@ -31,4 +31,6 @@ def run():
     with tempfile.TemporaryDirectory() as folder:
         measure("write_store", f"{folder}/panel.zarr", (40, 5000, 5000), (1, 5000, 5000))
         seconds, peak = measure("zarr_to_zarr", f"{folder}/panel.zarr", "moran", "all")
-    yield Row("Pooled Moran with FDR, Zarr to Zarr, 40 x 5000 x 5000", peak, "GB", f"{seconds:.0f} s", at_most=2)
+    yield Row(
+        "Pooled Moran with FDR, Zarr to Zarr, 40 x 5000 x 5000", peak, "GB", f"{seconds:.0f} s", at_most=2
+    )

@@ -38,7 +38,9 @@ def zarr_to_zarr(path, method):
 def at_scale(folder):
     """Ten years of months, on two sizes of map."""
     for side in (913, 2887):
-        isolated("benchmarks.scale", "write_store", f"{folder}/{side}.zarr", (120, side, side), (1, side, side))
+        isolated(
+            "benchmarks.scale", "write_store", f"{folder}/{side}.zarr", (120, side, side), (1, side, side)
+        )
     for method in ("anomalies", "anomaly_hotspots"):
         (few, _), (many, peak) = (
             isolated("benchmarks.anomalies", "zarr_to_zarr", f"{folder}/{side}.zarr", method)
@@ -46,7 +48,9 @@ def at_scale(folder):
         )
         work = f"`{method}`, Zarr to Zarr, 120 x 2887 x 2887 chunked by step"
         yield Row(work, peak, "GB", f"{many:.0f} s", at_most=2)
-        yield Row("From 10^8 to 10^9 bins: time", many / few, "x", f"{many:.0f} s against {few:.1f} s", at_most=12)
+        yield Row(
+            "From 10^8 to 10^9 bins: time", many / few, "x", f"{many:.0f} s against {few:.1f} s", at_most=12
+        )
 
 
 def in_memory():
@@ -60,7 +64,9 @@ def in_memory():
             lambda data=data: best_time(lambda: data.stlisa.anomalies().compute(), 3) / data.size,
             partial(with_flox, data),
         )
-        yield ratio(f"`anomalies`, the same cube {name}", *times, "faster than `groupby` with flox", at_least=1)
+        yield ratio(
+            f"`anomalies`, the same cube {name}", *times, "faster than `groupby` with flox", at_least=1
+        )
 
 
 def run():

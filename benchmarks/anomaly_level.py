@@ -39,7 +39,9 @@ def error_rates(cubes, steps_inside):
     rates = []
     for cube in cubes:
         p = cube.p_value.values
-        counts = [np.sum(p <= level, axis=(1, 2)) / np.isfinite(p).sum(axis=(1, 2)) for level in (0.05, 0.001)]
+        counts = [
+            np.sum(p <= level, axis=(1, 2)) / np.isfinite(p).sum(axis=(1, 2)) for level in (0.05, 0.001)
+        ]
         by_step = np.array([*counts, (cube.values > 0).any(axis=(1, 2))])
         rates.append([part.mean(axis=1) for part in np.split(by_step, [steps_inside], axis=1)])
     pairs = 100 * np.mean(rates, axis=0).T
@@ -84,14 +86,19 @@ def student_finds(cube):
 
 def power(rng):
     yield "Smooth 3", "Rise, in sd", "Found", "By Student's exact test"
-    for name, make in {"the same everywhere": noise.KINDS["smooth 3"], "with mirrored edges": reflected}.items():
+    for name, make in {
+        "the same everywhere": noise.KINDS["smooth 3"],
+        "with mirrored edges": reflected,
+    }.items():
         for rise in (4, 5):
             found = []
             for _ in range(5 * PANELS):
                 values = make(rng, (PAST + 1, SIDE, SIDE))
                 values[-1, 24:36, 24:36] += rise
                 cube = tested(values)
-                found.append([each[25:35, 25:35].mean() for each in (cube.values[-1] == 1, student_finds(cube))])
+                found.append(
+                    [each[25:35, 25:35].mean() for each in (cube.values[-1] == 1, student_finds(cube))]
+                )
             yield name, rise, *(f"{100 * share:.1f}" for share in np.mean(found, axis=0))
 
 

@@ -99,6 +99,7 @@ def test_places_give_what_the_grid_gives():
         np.testing.assert_array_equal(found.values.reshape(12, 5, 6), expected)
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(
     chunks=st.tuples(st.sampled_from([1, 7, 72]), st.integers(3, 6), st.integers(3, 5)),

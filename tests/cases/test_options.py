@@ -66,6 +66,17 @@ OTHER = {
     "m": (3, {}),
     "cutoffs": ([110, 130], {}),
     "lag_cutoffs": ([120], {}),
+    "baseline": (slice(2000, 2006), {}),
+    "cycle": (2, {}),
+    "measure": (make_panel(), {}),
+    "zones": (make_panel()[0].drop_vars("time") > 120, {}),
+    "classes": ("low-low", {}),
+    "connectivity": ("rook", {}),
+    "min_area": ("4 cells", {}),
+    "min_steps": (3, {}),
+    "min_overlap": (1, {}),
+    "max_gap": (3, {}),
+    "values": ("lag", {}),
 }
 CHOICES = {
     "weights": "rook",
@@ -82,6 +93,9 @@ CHOICES = {
 }
 # The other values of these are refused or warned of, or differ on large cubes alone.
 UNUSED = {
+    ("summary", "variable"),
+    ("patches", "variable"),
+    ("patches", "connectivity"),
     ("getis_ord", "ddof"),
     ("bivariate_moran", "null"),
     ("envelope", "benchmark"),

@@ -14,7 +14,9 @@ def panel(tmp_path, monkeypatch):
 
 
 def test_the_command_gives_the_functions_hot_spots(command, panel):
-    code, out, _ = command("anomalies", "ndvi.nc", "--baseline", "1991..1996", "--cycle", 12, "-o", "hot.zarr")
+    code, out, _ = command(
+        "anomalies", "ndvi.nc", "--baseline", "1991..1996", "--cycle", 12, "-o", "hot.zarr"
+    )
     expected = panel.stlisa.anomaly_hotspots(baseline=slice("1991", "1996"))
     assert code == 0 and "baseline 1991-01-01..1996-12-01" in " ".join(out.split())
     np.testing.assert_array_equal(xlisa.open_cube("hot.zarr").p_value, expected.p_value)

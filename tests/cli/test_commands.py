@@ -159,7 +159,7 @@ def test_ar1_takes_a_year_or_a_number_of_steps(command, panel, period):
 def test_emerging_warns_of_the_approximation_on_sparse_values(command, panel, output):
     (panel > 3).astype(float).rio.write_crs(32735).to_netcdf("sparse.nc")
     code, _, err = command("emerging", "sparse.nc", *output)
-    assert code == 0 and err.count("--permutations") == 1
+    assert code == 0 and err.count("warning") == 1 and '--permutations "all"' in err
 
 
 @pytest.mark.parametrize("name", ["trend", "emerging"])

@@ -111,7 +111,7 @@ def test_the_significance_map_tells_tiny_p_values_apart(extreme):
 def test_histories_rest_on_the_same_test(method):
     panel = noise(10, 12, 12)
     panel[:, :4, :4] += 3
-    found = method(panel, benchmark="pooled", correction="fdr", **ALL)
+    found = method(panel, benchmark="pooled", correction="fdr", alpha=0.05, **ALL)
     statistic = xlisa.getis_ord if method is xlisa.emerging_hotspots else xlisa.moran
     weights = xlisa.queen().across_time(scheme="full", direction="past")
     assert_same_layers(

@@ -99,7 +99,7 @@ def test_every_bin_of_a_masked_cube_has_the_null_of_its_own_weights(null):
     found = xlisa.getis_ord(grid(values), permutations="all", **options).p_value.values
     padded, expected = np.pad(values, 1, constant_values=np.nan), np.full(values.shape, np.nan)
     for t, y, x in np.argwhere(np.isfinite(values)):
-        around = np.delete(padded[t, y : y + 3, x : x + 3], 4), np.delete(stencil, 4)
+        around = padded[t, y : y + 3, x : x + 3].ravel(), np.where(stencil == 3, 1, stencil).ravel()
         terms = [(value, weight) for value, weight in zip(*around, strict=True) if np.isfinite(value)]
         if terms:
             drawn, by = np.transpose(terms + [(values[t, y, x], 3)] * (null == "total"))

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from ast import literal_eval
 
 import numpy as np
 import pytest
@@ -63,7 +64,7 @@ def test_advised_permutations_are_within_the_limit(order, permutations):
     panel = grid(NOISE["gamma"]((700, 700)) ** 2)
     options = {"weights": xlisa.queen(order), "correction": "fdr", "permutations": permutations}
     _, said = with_warnings(lambda: panel.stlisa.moran(**options))
-    advised = [int(number) for number in re.findall(r"permutations=(\d+)", said)]
+    advised = [literal_eval(each) for each in re.findall(r'permutations=(\d+|"all")', said)]
     assert advised
     for number in advised:
         panel.chunk().stlisa.moran(**options | {"permutations": number})

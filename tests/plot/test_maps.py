@@ -273,7 +273,7 @@ def test_the_callers_axes_are_used_and_the_cube_is_unchanged(cube):
         (lambda c: c[0].stlisa.plot.map(variable="lag", colors={}), "cmap="),
         (lambda c: c[0].stlisa.plot.map(variable="lag", vmin=2, vmax=1), "rising"),
         (lambda c: c[0].stlisa.plot.map(variable="p"), "p_value"),
-        (lambda c: c[0].copy(data=c[0].values / 2).stlisa.plot.map(), "cannot be averaged"),
+        (lambda c: c[0].copy(data=c[0].values + 9).stlisa.plot.map(), "cannot be averaged"),
         (lambda c: c.stlisa.plot.significance(levels=[0.1]), "reclassify"),
         (lambda c: c.stlisa.plot.benchmarks(times=[1999]), "'2000' to '2005'"),
         (lambda c: c.stlisa.plot.benchmarks(seed=1), "already analysed"),

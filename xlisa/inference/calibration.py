@@ -76,7 +76,7 @@ def _upper_tails(counts: np.ndarray, highest: np.ndarray) -> np.ndarray:
     tails, depth = (1 + counts[::-1].cumsum()[::-1]) / (1 + counts.sum()), _depths()
     # Beyond the cell that half of the steps reach, the counts rest on too few steps.
     edge = max(int(np.quantile(highest, 0.5, method="lower")), SIDE)
-    beyond, steps = depth[edge:] - depth[edge], max(np.count_nonzero(highest > edge), 1)
+    beyond, steps = depth[edge:] - depth[edge], max(int(np.sum(highest > edge)), 1)
     lighter = np.exp(-min(1.0, -np.log(tails[edge]) / depth[edge]) * beyond)
     # Normal values have a mean excess of 1. One standard error is taken off, so that they lose no power.
     excess = counts[edge:] @ beyond / max(counts[edge:].sum(), 1) - steps**-0.5

@@ -15,7 +15,7 @@ from xlisa.execution.choice import runner_for
 from xlisa.execution.runner import is_lazy
 from xlisa.panel.layout import Array
 from xlisa.patches.class_maps import NO_DATA, NO_PATCH, Choice, Classes, Result, class_map
-from xlisa.patches.labelling import Labeller, LeastSize, Steps, class_runs, join_pieces, pieces_of
+from xlisa.patches.labelling import Labeller, LeastSize, StepPatches, class_runs, join_pieces, pieces_of
 from xlisa.patches.linking import Overlaps, find_overlaps, links_of
 from xlisa.patches.options import check_overlap, labeller_of, least_size, values_of
 from xlisa.patches.runs import Runs, components, paint
@@ -26,7 +26,7 @@ _OF_THE_TEST = ("statistic", "benchmark", "alpha", "correction", "alternative", 
 
 
 @dataclass(frozen=True, eq=False)
-class _Plan:
+class _PatchRules:
     labeller: Labeller
     surface: Surface
     least: LeastSize
@@ -43,7 +43,7 @@ class _Numbers(NamedTuple):
 
 
 def _number(
-    groups: list[Steps],
+    groups: list[StepPatches],
     pairs: list[tuple[int, int]],
     overlaps: list[Overlaps],
     min_overlap: float,
@@ -99,7 +99,7 @@ def _write(
     np.copyto(out["patch_class"], classes.nodata, where=classes.filled(window.cut(block)) == classes.nodata)
 
 
-def _find(codes: Array, values: Array | None, plan: _Plan, dtype: np.dtype) -> dict[str, Array]:
+def _find(codes: Array, values: Array | None, plan: _PatchRules, dtype: np.dtype) -> dict[str, Array]:
     runner = runner_for(codes)
     blocking = runner.blocking(codes, whole_rows=plan.labeller.links is not None)
     blocks, rule, size = list(blocking), runner.share(plan.labeller), blocking.per_step
@@ -215,7 +215,7 @@ def patches(
     if taken := {"patch", "episode", "patch_class", "value"} & set(layout.source.dims):
         raise XlisaError(f"The dimension {taken.pop()!r} has a name that the result needs. Rename it.")
     surface = surface_of(layout)
-    plan = _Plan(
+    plan = _PatchRules(
         labeller_of(source, chosen, connectivity),
         surface,
         least_size(min_area, surface),

@@ -48,7 +48,7 @@ class Pieces(NamedTuple):
     rim: Runs  # the runs that may touch another block's
 
 
-class Steps(NamedTuple):
+class StepPatches(NamedTuple):
     """The patches of the blocks that cover some steps."""
 
     numbers: list[np.ndarray]  # for each block, each piece's patch, counted from 0; -1 if it is too small
@@ -111,7 +111,7 @@ def _across_faces(rim: Runs, rule: Labeller) -> tuple[np.ndarray, np.ndarray]:
     return rim.label[np.r_[i, beside]], rim.label[np.r_[j, beside + 1]]
 
 
-def join_pieces(blocks: list[Pieces], rule: Labeller, least: LeastSize) -> Steps:
+def join_pieces(blocks: list[Pieces], rule: Labeller, least: LeastSize) -> StepPatches:
     """Join the pieces of the blocks that cover some steps, and drop the patches smaller than `least`."""
     offsets = np.cumsum([0, *(len(block.first) for block in blocks)])
     first = np.concatenate([block.first for block in blocks])
@@ -129,4 +129,4 @@ def join_pieces(blocks: list[Pieces], rule: Labeller, least: LeastSize) -> Steps
         kept = size >= least.size * (1 if least.in_cells else 1 - 1e-6)
         patch = np.where(kept, np.cumsum(kept, dtype=np.int32) - 1, -1)[patch]
         step, area = step[kept], area[kept] if len(area) else area
-    return Steps(np.split(patch, offsets[1:-1]), step, area)
+    return StepPatches(np.split(patch, offsets[1:-1]), step, area)

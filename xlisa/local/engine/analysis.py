@@ -73,6 +73,15 @@ class Analysis:
         self.null_model = statistic.null_model(options.permutations, options.null, self.links)
         self.precision = "float64"
         self.values = self.members(self.layout)
+        control = options.benchmark
+        control = control[0] if isinstance(control, tuple | list) and control else control
+        if is_control(control) and _is_climatology(options.layout(control, strict=False), self.layout):
+            warn(
+                f"{option('benchmark')} looks like a climatology on the panel's own grid. A benchmark pools "
+                "all its places into one mean and one variance, so no place is compared with its own normal. "
+                f"For that, take {function_name('panel.stlisa.anomalies(baseline=...)')} first. If it is the "
+                "map of one time, give it that time as a coordinate."
+            )
 
     def neighbourhood(self, layout: Layout) -> Neighbourhood:
         return join_links(
@@ -93,13 +102,6 @@ class Analysis:
         if not is_control(benchmark):
             return None
         layout = self.options.layout(benchmark, strict=False)
-        if _is_climatology(layout, self.layout):
-            warn(
-                f"{option('benchmark')} looks like a climatology on the panel's own grid. A benchmark pools "
-                "all its places into one mean and one variance, so no place is compared with its own normal. "
-                f"For that, take {function_name('panel.stlisa.anomalies(baseline=...)')} first. If it is the "
-                "map of one time, give it that time as a coordinate."
-            )
         members = [derive(member, layout) if derive else member for member in self.members(layout)]
         return members[0] if len(members) == 1 else np.concatenate(members)
 
