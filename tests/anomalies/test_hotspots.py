@@ -157,9 +157,9 @@ def test_it_serves_as_a_gi_star_cube(warming):
     assert len(np.unique(clusters[:5, :5])) == 1 and clusters[0, 0] != clusters[-1, -1]
     plain = warming.stlisa.reclassify(correction="none", alpha=0.01)
     np.testing.assert_array_equal(plain > 0, warming.p_value <= 0.01)
-    figure = warming[-1].stlisa.plot.map().figure
-    assert "baseline: 2000..2019" in figure.legends[0].get_title().get_text()
-    plt.close(figure)
+    drawn = warming[-1].stlisa.plot.map()
+    assert "baseline: 2000..2019" in drawn.legend.get_title().get_text()
+    plt.close(drawn.figure)
 
 
 @pytest.mark.parametrize("ending", ["zarr", "nc"])

@@ -29,7 +29,7 @@ def test_rwandas_area_and_people_in_each_pattern_and_its_hot_spots_as_polygons(r
 
     is_hot, hot = emerging.pattern.values > 0, area.filter(like="hot spot").index
     assert living[hot].sum() == pytest.approx(np.nansum(people[-1].values[is_hot], dtype=float))
-    assert area.drop("no data").sum() == pytest.approx(26_338, rel=0.07)  # Rwanda's area, with its lakes
+    assert area.drop("no data").sum() == pytest.approx(24_668, rel=0.02)  # Rwanda's land, without its lakes
     polygons = geopandas.read_file(tmp_path / "hot.gpkg", layer="hot").to_crs(4326)
     geod = pyproj.Geod(ellps="WGS84")
     ground = sum(geod.geometry_area_perimeter(shape)[0] for shape in polygons.geometry) / 1e6
