@@ -73,7 +73,7 @@ TRENDS = {
     "change_points": xlisa.change_points,
 }
 HISTORIES = {
-    "anomaly_hotspots": xlisa.anomaly_hotspots,
+    "anomaly_hotspots": partial(xlisa.anomaly_hotspots, cycle="none"),
     "emerging_hotspots": xlisa.emerging_hotspots,
     "local_outliers": partial(xlisa.local_outliers, correction="none", **DRAWS),
 }

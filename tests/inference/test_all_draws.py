@@ -181,3 +181,12 @@ def test_warnings_name_all_exactly_where_it_works(method, options, works, permut
 def test_all_is_the_one_remedy_past_the_limit_of_draws(planted):
     with pytest.warns(XlisaWarning, match=r'over the limit. Use permutations="all", which has no floor\.$'):
         xlisa.moran(planted, correction="bonferroni", seed=0)
+
+
+def test_heavy_tails_against_another_map_are_warned_of():
+    panel = grid(RNG(0).lognormal(size=(2, 200, 200)))
+    panel[1, 9, 9] = 2 * panel[0].max()
+    options = {"correction": "fdr", **ALL}
+    with pytest.warns(XlisaWarning, match="beyond the benchmark's largest"):
+        assert (xlisa.getis_ord(panel, benchmark="first", **options)[1, 8, 8] == 1).all()
+    assert (xlisa.getis_ord(panel, benchmark="pooled", **options)[1, 8, 8] == 0).all()

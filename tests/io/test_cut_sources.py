@@ -127,7 +127,7 @@ def test_a_file_that_is_rewritten_while_it_is_opened_is_refused(tmp_path, monkey
     path = tif(tmp_path / "source.tif", 1)
     # The chunks are chosen after the header is read.
     rewrite = lambda panel, stored: tif(path, 2, west=50, nodata=0) and dict(panel.sizes)  # noqa: E731
-    monkeypatch.setattr("xlisa.io.rasters.geotiff.auto_chunks", rewrite)
+    monkeypatch.setattr("xlisa.io.rasters.bands.auto_chunks", rewrite)
     for source in (path, tmp_path):
         with pytest.raises(xlisa.XlisaError, match="has been rewritten"):
             xlisa.open_panel(source).compute()

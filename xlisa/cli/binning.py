@@ -1,7 +1,6 @@
 """`xlisa bin`."""
 
-import warnings
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
@@ -9,20 +8,8 @@ import xlisa
 from xlisa.cli.analysis import number_or_text
 from xlisa.cli.files import Files, Output
 from xlisa.cli.groups import given
-from xlisa.cli.terminal import say, show_table
+from xlisa.cli.terminal import crs_name, say, show_table
 from xlisa.errors import XlisaError
-
-
-def _crs_of(panel: Any) -> str:
-    from xlisa.panel.layout import find_layout
-
-    if (crs := find_layout(panel).crs) is None:
-        return "none declared"
-    if code := crs.to_authority(min_confidence=100):
-        return f"{':'.join(code)} ({crs.name})"
-    # pyproj warns that this form drops details. The saved panel holds them all.
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
-        return crs.to_proj4() or crs.name
 
 
 def bin_events(
@@ -52,6 +39,8 @@ def bin_events(
     location: Annotated[str | None, Option(help="The column that labels the polygons of --like.")] = None,
 ) -> None:
     """Bin a table of events into a panel."""
+    from xlisa.panel.layout import find_layout
+
     if len(files.source) > 1:
         raise XlisaError(
             f"{len(files.source)} files were given, and one table of events is read. Join them first."
@@ -76,7 +65,7 @@ def bin_events(
         .assign(total=panel.sum(space).to_series().map("{:,.10g}".format))
     )
     show_table(totals, "Binned into " + " x ".join(f"{size:,} {dim}" for dim, size in panel.sizes.items()))
-    say(f"CRS: {_crs_of(panel)}")
+    say(f"CRS: {crs_name(find_layout(panel))}")
     say(
         f"Rows: {panel.attrs['rows_read']:,} read, {panel.attrs['rows_binned']:,} binned, "
         f"{panel.attrs['rows_dropped']:,} dropped"

@@ -13,8 +13,6 @@ from xlisa.cli.groups import given
 from xlisa.cli.terminal import say
 from xlisa.errors import XlisaError, require
 
-_TABLES = (".csv", ".tsv", ".txt", ".parquet", ".gpkg", ".shp", ".geojson")
-
 
 def _plain(source: str) -> str:
     """A source in lower case, without the query that a signed URL has."""
@@ -48,10 +46,14 @@ class Files:
         list[str], Argument(help="A file, a quoted pattern, a folder or a URL.", show_default=False)
     ]
     storage_option: Annotated[list[str] | None, _input("KEY=VALUE for URLs, such as endpoint_url=...")] = None
-    time_format: Annotated[str | None, _input("A table's dates, such as %d/%m/%Y.")] = None
+    time_format: Annotated[
+        str | None, _input("How a table or the files' names spell dates, such as %d/%m/%Y.")
+    ] = None
     decimal: Annotated[str | None, _input("A table's decimal mark.")] = None
     encoding: Annotated[str | None, _input("A table's encoding.")] = None
-    vector_layer: Annotated[str | None, _input("The layer of a vector file, where there are several.")] = None
+    vector_layer: Annotated[
+        str | None, _input("A vector file's layer or a workbook's sheet.", "--vector-layer", "--sheet")
+    ] = None
     crs: Annotated[str | None, _input("The CRS of a table's coordinates, such as EPSG:3395.")] = None
 
     def __post_init__(self) -> None:
@@ -82,8 +84,11 @@ class Files:
 
 @dataclass
 class Input(Files):
-    variable: Annotated[
-        str | None, _input("The variable, band or column, where there are several.", "--variable", "--value")
+    variables: Annotated[
+        list[str] | None,
+        _input(
+            "The variable, band or column. Repeat it for a wide table's columns.", "--variable", "--value"
+        ),
     ] = None
     times: Annotated[str | None, _input("A text file with each step's date.")] = None
     time_dim: Annotated[
@@ -94,12 +99,18 @@ class Input(Files):
     y_dim: Annotated[str | None, _input("The dimension from south to north.")] = None
     location: Annotated[str | None, _input("A table's column of places.")] = None
     geometry: Annotated[str | None, _input("A vector file with the shapes of a table's places.")] = None
+    geometry_key: Annotated[str | None, _input("The column of --geometry that holds the labels.")] = None
     anomalies: Annotated[bool, _baseline("Take each place's anomalies first.", "--anomalies")] = False
     baseline: Annotated[
         str | None, _baseline("A period FIRST..LAST, or a control run's file. Default: the whole record.")
     ] = None
     cycle: Annotated[str | None, _baseline("auto, year, none, or the steps in a cycle.")] = None
     standardize: Annotated[bool, _baseline("Divide anomalies by their spread.", "--standardize")] = False
+
+    @property
+    def variable(self) -> str | None:
+        """The one variable, which further files are also read by."""
+        return self.variables[0] if self.variables and len(self.variables) == 1 else None
 
     def reference(self, text: str) -> Any:
         """What a benchmark or a baseline names: a file's panel, a period, or else the text itself."""
@@ -134,9 +145,16 @@ class Input(Files):
 
     def values(self) -> Any:
         """The panel as it is. A table uses up `time_dim` as its column, so call `dims` after this."""
-        first = self.source[0]
-        table = self.table_options() | given(location=self.location, geometry=self.geometry)
-        if table or (self.time_dim and _plain(first).removesuffix(".gz").endswith(_TABLES)):
+        from xlisa.io.finding import find_sources
+        from xlisa.io.formats import RASTERS
+
+        first, columns = self.source[0], self.variables if len(self.variables or ()) > 1 else None
+        table = self.table_options()
+        table |= given(location=self.location, geometry=self.geometry, geometry_key=self.geometry_key)
+        is_table = bool(table.keys() - {"time_format"})
+        if not is_table and (table or columns or self.time_dim):
+            is_table = find_sources(first, self.storage(first))[0].kind not in RASTERS
+        if is_table:
             if len(self.source) > 1 or self.times:
                 raise XlisaError(
                     "A table's options go with one table, which holds its own times. Give just that."
@@ -144,14 +162,21 @@ class Input(Files):
             time, self.time_dim = self.time_dim, None
             return xlisa.from_table(
                 first,
-                value=self.variable,
+                value=columns or self.variable,
                 time=time,
                 storage_options=self.storage(first, self.geometry),
                 **table,
             )
-        source = first if len(self.source) == 1 else self.source
+        if columns:
+            raise XlisaError(
+                f"--variable is given {len(columns)} times, and a grid is read by one. Give it once."
+            )
         return xlisa.open_panel(
-            source, variable=self.variable, times=self.times, storage_options=self.storage(first)
+            first if len(self.source) == 1 else self.source,
+            variable=self.variable,
+            times=self.times,
+            time_format=self.time_format,
+            storage_options=self.storage(first),
         )
 
     def panel_or_cube(self) -> Any:
@@ -159,7 +184,7 @@ class Input(Files):
         from xlisa.io.store.encoding import NotAResultError
 
         first = self.source[0]
-        if self.variable is None and first.lower().endswith(".gpkg") and Path(first).is_file():
+        if not self.variables and first.lower().endswith(".gpkg") and Path(first).is_file():
             from xlisa.io.store.files import attributes_of
 
             require("geopandas", extra="vector", purpose="Reading a GeoPackage")
@@ -167,7 +192,7 @@ class Input(Files):
                 raise XlisaError(
                     f"{first} is a result for other programs. Save it as .zarr or .nc to go on from it."
                 )
-        is_one = len(self.source) == 1 and self.variable is None and not set("*?[") & set(_plain(first))
+        is_one = len(self.source) == 1 and not self.variables and not set("*?[") & set(_plain(first))
         if is_one and _plain(first).endswith((".zarr", ".nc", ".tif", ".tiff")):
             try:
                 result = xlisa.open_cube(first, storage_options=self.storage(first))

@@ -13,6 +13,7 @@ from xlisa.cli.anomalies import anomalies
 from xlisa.cli.binning import bin_events
 from xlisa.cli.demo import demo
 from xlisa.cli.groups import unfolded
+from xlisa.cli.info import info
 from xlisa.cli.local import local
 from xlisa.cli.patches import patches
 from xlisa.cli.remedies import on_command_line
@@ -24,6 +25,7 @@ from xlisa.errors import XlisaError, XlisaWarning
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 _COMMANDS: dict[str, Any] = {
+    "info": info,
     "local": local,
     "anomalies": anomalies,
     "trend": trend,
@@ -72,6 +74,15 @@ for _name, _command in _COMMANDS.items():
     app.command(_name)(_interruptible(unfolded(_command)))
 
 
+def _warn_of_repeats(arguments: list[str], parameters: list[Any]) -> None:
+    """The parser keeps only the last value of a flag that takes one."""
+    names = [argument.partition("=")[0] for argument in arguments]
+    for each in parameters:
+        takes_one = each.opts[0].startswith("-") and not each.multiple and not each.is_flag
+        if takes_one and (count := sum(map(names.count, each.opts))) > 1:
+            complain("warning", f"{each.opts[0]} is given {count} times, and only the last counts.", "yellow")
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. A failure is one message and exit code 1; `XLISA_DEBUG=1` shows its traceback."""
     arguments = sys.argv[1:] if arguments is None else arguments
@@ -79,6 +90,7 @@ def main(arguments: list[str] | None = None) -> None:
     command = group.commands.get(arguments[0] if arguments else None, group)
     flags = {name for parameter in command.params for name in parameter.opts}
     seen: set[str] = set()
+    _warn_of_repeats(arguments, command.params)
 
     def show_once(message: Warning | str, *details: Any, **more: Any) -> None:
         if str(message) not in seen:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import warnings
 from typing import TYPE_CHECKING
 
 from rich.console import Console
@@ -11,6 +12,8 @@ from rich.text import Text
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
+
+    from xlisa.panel.layout import Layout
 
 
 def plain(text: object) -> Text:
@@ -23,6 +26,16 @@ def say(text: object) -> None:
 
 def complain(kind: str, text: object, colour: str) -> None:
     Console(stderr=True, soft_wrap=True).print(Text(f"{kind}: ", f"bold {colour}") + plain(text))
+
+
+def crs_name(layout: Layout) -> str:
+    if (crs := layout.crs) is None:
+        return "none declared"
+    if code := crs.to_authority(min_confidence=100):
+        return f"{':'.join(code)} ({crs.name})"
+    # pyproj warns that this form drops details. The panel holds them all.
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        return crs.to_proj4() or crs.name
 
 
 def show_table(frame: pd.DataFrame, title: str) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import tempfile
 from collections.abc import Hashable, Iterator, Mapping
+from contextlib import ExitStack
 from datetime import timedelta
 from typing import Any
 
@@ -14,13 +15,14 @@ import xarray as xr
 
 from xlisa.errors import XlisaError, check_choice, check_flag, example, option, warn
 from xlisa.execution.threads import ahead
+from xlisa.io.finding import options_for
 from xlisa.io.points.coverage import Coverage
 from xlisa.io.points.events import Events, read_events
 from xlisa.io.points.hexagons import new_hexagons
 from xlisa.io.points.new_grid import new_grid, parse_cell_size
+from xlisa.io.points.placeholders import warn_of_coarse_times, without_origin
 from xlisa.io.points.steps import Step, parse_origin, parse_step, span
 from xlisa.io.points.targets import Target, existing_target, open_like, valid_places
-from xlisa.io.sources import options_for
 from xlisa.io.tables.table import Spelling, open_table
 from xlisa.io.tables.values import MAX_BINS
 
@@ -29,6 +31,7 @@ SHAPES = ("square", "hexagon")
 STUDY_AREAS = ("occupied", "all", "like")
 _REASONS = {
     "no_coordinates": "with no coordinates",
+    "at_origin": "at 0, 0, far from all others",
     "no_time": "with no time",
     "no_value": "with no value",
     "outside": f"outside {option('like')}",
@@ -121,9 +124,10 @@ def from_points(
     layout = None if like is None else open_like(like, location, options_for(like, storage_options, table))
     spelling = Spelling(encoding, decimal, time_format, layer)
     opened = open_table(table, spelling, options_for(table, storage_options, like))
-    with tempfile.TemporaryFile() as scratch, tempfile.TemporaryFile() as projected:
+    with ExitStack() as files:
+        scratch, without, projected = (files.enter_context(tempfile.TemporaryFile()) for _ in range(3))
         events = read_events(opened, scratch, x=x, y=y, time=time, value=value, crs=crs)
-        area = None
+        events, area = without_origin(events, without), None
         if layout is not None:
             target = existing_target(layout, events.crs)
             area = valid_places(layout) if study_area == "like" else None
@@ -133,6 +137,7 @@ def from_points(
         elif cell is not None:
             target, events = new_grid(events, cell, projected)
         edges = _edges(events, target, length, anchor, closed)
+        warn_of_coarse_times(events, edges)
         sizes = (len(edges) - 1, target.template.size)
         coverage = Coverage(edges)
         pieces = _bins(events, target if layout is None else None, coverage, closed, sizes[1])

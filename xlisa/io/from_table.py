@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -13,26 +12,25 @@ import pandas as pd
 import xarray as xr
 
 from xlisa.errors import XlisaError, option, warn
-from xlisa.io.sources import options_for
+from xlisa.io.finding import options_for
+from xlisa.io.tables.join import join_shapes
 from xlisa.io.tables.places import (
-    join_shapes,
     place_coordinates,
     read_crs,
     shape_of_each_place,
     shapes_in_column,
 )
-from xlisa.io.tables.table import TIME_NAMES, Spelling, Table, open_table
+from xlisa.io.tables.roles import check_outcome, default_location, default_time
+from xlisa.io.tables.table import Spelling, Table, open_table
+from xlisa.io.tables.totals import TOTAL, possible_totals, true_totals
 from xlisa.io.tables.values import (
     choose_values,
-    holds_numbers,
     read_stamps,
     read_values,
     require_cells,
     spread,
 )
 from xlisa.panel.labels import listed
-
-_TOTALS = {"total", "totals", "grand total", "sum", "all", "average"}
 
 
 def from_table(
@@ -42,6 +40,7 @@ def from_table(
     location: Hashable | None = None,
     time: Hashable | None = None,
     geometry: Any = None,
+    geometry_key: Hashable | None = None,
     crs: Any = None,
     time_format: str | None = None,
     decimal: str | None = None,
@@ -54,7 +53,7 @@ def from_table(
     Parameters
     ----------
     table
-        A DataFrame or GeoDataFrame, or the path or URL of a CSV, Parquet, GeoPackage or shapefile.
+        A DataFrame or GeoDataFrame, or the path or URL of a CSV, a workbook, Parquet or a vector file.
     value
         The column of values. For a wide table, a list of columns that are named by dates, or a mapping
         from columns to times. By default the columns named by dates, else the only column of numbers.
@@ -66,12 +65,14 @@ def from_table(
     geometry
         The places' shapes, if the table has none of its own: a column of shapes or WKT, or a
         GeoDataFrame, GeoSeries or vector file whose rows are matched to the places by label.
+    geometry_key
+        The column of `geometry` that holds the places' labels, where it has another name than `location`.
     crs
         The CRS of shapes that declare none.
     time_format, decimal, encoding
         For what a file leaves in doubt: a strftime format, ``"."`` or ``","``, and a codec's name.
     layer
-        The layer of a GeoPackage that has several.
+        The layer of a vector file, or the sheet of a workbook, where there are several.
     storage_options
         Passed to fsspec, for a URL.
 
@@ -96,29 +97,11 @@ def from_table(
         isinstance(geometry, str) and geometry == getattr(opened.shapes, "name", None)
     ):
         atlas = open_table(geometry, Spelling(), options_for(geometry, storage_options, table), "geometry")
-    return panel_of_places(opened, value, location, time, atlas, crs)
-
-
-def _default_location(table: Table, time: str | None, value: Any) -> str | None:
-    """The column that labels the places, or None for the rows' own labels."""
-    if named := table.named(["location"]):
-        return named[0]
-    if table.index is not None and (levels := [n for n in table.index.names if n is not None]):
-        levels = [table.column(level, "location") for level in levels]
-        levels = [name for name in levels if name != time and name.casefold() not in TIME_NAMES]
-        if len(levels) == 1:
-            return levels[0]
-    if table.shapes is not None or (table.index is not None and table.index.dtype.kind == "O"):
-        return None
-    given = [value] if isinstance(value, str) or not isinstance(value, Iterable) else value
-    taken = {time, *table.named(TIME_NAMES), *table.named([str(name).casefold() for name in given])}
-    free = [name for name in table.columns if name not in taken]
-    sample = next(table.pieces(free, {}))
-    words = [name for name in free if not holds_numbers(sample[name]) and sample[name].ne("").any()]
-    codes = [name for name in free[:1] if not re.search(r"\d{4}", name) and (value is not None or free[1:])]
-    candidates = words or codes
-    # A column of regions may come before the column of the places in them.
-    return max(candidates, key=lambda name: sample[name].nunique(), default=None)
+    if geometry_key is not None and atlas is None:
+        raise XlisaError(
+            f"{option('geometry_key')} is a column of separate shapes. Give those as {option('geometry')}."
+        )
+    return panel_of_places(opened, value, location, time, atlas, crs, geometry_key)
 
 
 def _row_labels(table: Table, frame: pd.DataFrame, location: str | None, long: bool) -> pd.Series:
@@ -133,16 +116,6 @@ def _row_labels(table: Table, frame: pd.DataFrame, location: str | None, long: b
     return pd.Series(frame.index if table.index is None else table.index.to_flat_index())
 
 
-def _default_time(table: Table, location: str | None, value: Any) -> str | None:
-    """A column named like time, where places repeat: a map's own date column is no time axis."""
-    named = [name for name in table.named(TIME_NAMES) if name != location]
-    if len(named) != 1 or (isinstance(value, Iterable) and not isinstance(value, str)):
-        return None
-    if location is None:
-        return named[0] if table.shapes is not None and table.shapes.to_wkb().duplicated().any() else None
-    return named[0] if table.labels(table.whole([location])[location]).dropna().duplicated().any() else None
-
-
 def panel_of_places(
     table: Table,
     value: Any,
@@ -150,20 +123,25 @@ def panel_of_places(
     time: Hashable | None = None,
     atlas: Table | None = None,
     crs: Any = None,
+    key: Hashable | None = None,
 ) -> xr.DataArray:
     """The panel of an open table, with its own shapes or with those of `atlas`."""
     time = None if time is None else table.column(time, "time")
-    location = (
-        _default_location(table, time, value) if location is None else table.column(location, "location")
-    )
-    time = time or _default_time(table, location, value)
+    is_guess = location is None
+    location = default_location(table, time, value) if is_guess else table.column(location, "location")
+    time = time or default_time(table, location, value)
     values = choose_values(table, value, [location, time], long=time is not None)
     if values.times is None and time is None and table.spelling.time_format is not None:
         raise XlisaError(
             f"{option('time_format')} is given, and no column of times is. Name it with {option('time')}."
         )
     frame = table.whole([name for name in (location, time, *values.columns) if name is not None])
+    keys = [name for name in (location, time) if name is not None]
+    totals = possible_totals(frame, keys)
     numbers = read_values(table, frame, values, table.numbers(values.columns))
+    if totals.any() and (totals := true_totals(totals, numbers, frame.get(time), frame[keys[0]])).any():
+        numbers[:, totals] = np.nan
+        frame[keys] = frame[keys].mask(pd.Series(totals), axis=0)
     rows = _row_labels(table, frame, location, time is not None)
     keep = rows.notna().to_numpy()
     require_cells(~keep, numbers, table.describe(location or "index"))
@@ -182,10 +160,12 @@ def panel_of_places(
     data, times = spread(
         numbers[:, keep], values.times, stamps, places, len(labels), lambda i: listed([labels[i]])
     )
+    if time is not None:
+        check_outcome(table, len(places), data.shape, location, is_guess)
 
     shapes, owner = None, atlas or table
     if atlas is not None:
-        shapes = join_shapes(labels, location, atlas)
+        shapes = join_shapes(labels, location, atlas, key)
     elif table.shapes is not None:
         shapes = shape_of_each_place(table.shapes[keep], places, labels)
     elif crs is not None:
@@ -202,7 +182,7 @@ def _warn_of_odd_labels(labels: pd.Index) -> None:
     if labels.dtype.kind != "O":
         return
     folded = pd.Index([str(label).casefold() for label in labels])
-    if (totals := folded.isin(_TOTALS)).any():
+    if (totals := np.asarray(folded.str.fullmatch(TOTAL.pattern), bool)).any():
         warn(f"The place {listed(labels[totals])} looks like a summary of the others. If so, drop its rows.")
     if not folded.is_unique:
         twins = listed(labels[folded.duplicated(keep=False)])

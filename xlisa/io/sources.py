@@ -1,51 +1,34 @@
-"""Finding the files that a path, a pattern, a folder or a URL names."""
+"""A file that is to be read, wherever it lies."""
 
 from __future__ import annotations
 
 import atexit
+import shutil
+import tempfile
 import threading
 import uuid
-from collections.abc import Iterable, Mapping
+import zipfile
+from collections.abc import Mapping
 from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass, field
 from functools import cache, cached_property
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import Any
 
 from xlisa.errors import XlisaError
+from xlisa.io.archives import unpack
+from xlisa.io.formats import SIGNATURE_BYTES, kind_by_content, kind_by_name
 from xlisa.io.location import Location, StorageError, reported
 
-_SUFFIXES = {
-    "geotiff": (".tif", ".tiff", ".gtiff"),
-    "netcdf": (".nc", ".nc4", ".cdf", ".netcdf"),
-    "zarr": (".zarr",),
-    "text": (".csv", ".tsv", ".txt", ".xyz", ".dat", ".tab"),
-    "parquet": (".parquet", ".geoparquet", ".pq"),
-    "vector": (".gpkg", ".shp", ".geojson", ".fgb"),
-}
-_SIGNATURES = {
-    "geotiff": (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
-    "netcdf": (b"CDF\1", b"CDF\2", b"CDF\5", b"\x89HDF"),
-    "parquet": (b"PAR1",),
-    "vector": (b"SQLite format",),
-}
-_COMPRESSED = (".gz", ".bz2", ".xz", ".zip")
 _ZARR_MARKS = ("zarr.json", ".zmetadata", ".zgroup", ".zarray")
-_COPYING = threading.Lock()
-RASTERS = ("geotiff", "netcdf", "zarr")
+_OF_RASTERS = (".hdr", ".prj", ".gri", ".sgrd", ".rdc", ".ref", ".ige", ".wld")
+_COPYING = threading.RLock()
 
 
 def reading(name: object) -> AbstractContextManager[None]:
     """Report any failure as bad input, with the file's name: the formats' libraries share no base class."""
     remedy = "Check that it is whole, that it is what its name says, and that you have access to it."
     return reported(f"Reading {name}", remedy, Exception)
-
-
-def _kind_by_name(path: str) -> str | None:
-    name = path.lower().rstrip("/")
-    if name.endswith(_COMPRESSED):
-        return "vector" if name.endswith(".shp.zip") else "text"
-    return next((kind for kind, suffixes in _SUFFIXES.items() if name.endswith(suffixes)), None)
 
 
 def _version(info: Mapping[str, Any]) -> list[Any]:
@@ -75,10 +58,19 @@ class Source(Location):
     def is_zarr(self) -> bool:
         return any((self / mark).is_offered() for mark in _ZARR_MARKS)
 
+    @property
+    def is_geodatabase(self) -> bool:
+        return self.is_local and (self / "a00000001.gdbtable").is_offered()
+
+    @property
+    def is_store(self) -> bool:
+        """Whether this is a folder that counts as one file."""
+        return self.is_zarr or self.is_geodatabase
+
     @cached_property
     def is_opendap(self) -> bool:
         """Such a server answers the bare URL with an error or a form, and describes the data beside it."""
-        if not self.is_http or self.kind_by_content:
+        if not self.is_http or kind_by_content(self.start):
             return False
         description = self.beside(".dds")
         return description.is_offered() and description.read().startswith(b"Dataset")
@@ -89,31 +81,50 @@ class Source(Location):
         if not self.is_offered():
             return b""
         if self.in_parts:
-            return bytes(self.fs.cat_file(self.path, start=0, end=32)) if self.info["size"] else b""
+            return bytes(self.fs.cat_file(self.path, 0, SIGNATURE_BYTES)) if self.info["size"] else b""
         with Path(self.local_path()).open("rb") as file:
-            return file.read(32)
-
-    @property
-    def kind_by_content(self) -> str | None:
-        return next((kind for kind, marks in _SIGNATURES.items() if self.start.startswith(marks)), None)
+            return file.read(SIGNATURE_BYTES)
 
     @cached_property
     def kind(self) -> str:
-        """The format, by the name or else by the first bytes."""
-        if kind := _kind_by_name(str(self)):
-            return kind
+        """The format. The first bytes overrule a name that many formats use."""
+        named = kind_by_name(self.name)
+        if named in ("geotiff", "netcdf", "zarr", "parquet"):
+            return named
         with reading(self):
-            return self.kind_by_content or (
-                "zarr" if self.is_zarr else "netcdf" if self.is_opendap else "text"
+            found = kind_by_content(self.start)
+            if found == "virtual":
+                raise XlisaError(
+                    f"{self} is a GDAL virtual file (VRT). It only names other files, and references are "
+                    "never followed. Open those files, or convert it to a GeoTIFF or a GeoPackage."
+                )
+            if found == "archive" and self.start.startswith(b"PK"):
+                with zipfile.ZipFile(self.local_path()) as archive:
+                    is_workbook = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"} & {
+                        *archive.namelist()
+                    }
+                return "workbook" if is_workbook else found
+            if found or named not in (None, "text", "workbook"):
+                return found or str(named)
+            if named is None and self.is_store:
+                return "zarr" if self.is_zarr else "vector"
+            if named is None and self.is_opendap:
+                return "netcdf"
+            is_raw = b"\0" in self.start and self.suffix not in (".csv", ".tsv", ".txt")
+            has_header = is_raw and (
+                self.beside(".hdr").is_offered() or self.with_suffix(".hdr").is_offered()
             )
+            return "raster" if has_header else "text"
 
     @property
     def sidecars(self) -> dict[str, Source]:
         """The files that may belong with this one, by the ending that each has in place of its suffix."""
         if self.suffix == ".shp":
             return {ending: self.with_suffix(ending) for ending in (".shx", ".dbf", ".prj", ".cpg")}
-        beside = {self.suffix + ending: self.beside(ending) for ending in (".aux.xml", ".msk")}
-        return beside | {".tfw": self.with_suffix(".tfw")}
+        is_other = kind_by_name(self.name) == "raster" or self.suffix == ".dat"
+        added, swapped = ((".hdr",), _OF_RASTERS) if is_other else ((), (".tfw",))
+        beside = {self.suffix + ending: self.beside(ending) for ending in (".aux.xml", ".msk", *added)}
+        return beside | {ending: self.with_suffix(ending) for ending in swapped}
 
     def check_unchanged(self) -> None:
         """Refuse to read new values under old labels, or through an old index."""
@@ -134,6 +145,61 @@ class Source(Location):
             return _copy_of(self)
 
 
+@dataclass(frozen=True, kw_only=True)
+class Unpacked(Source):
+    """A file that was made from another. A worker that cannot see it unpacks its own."""
+
+    archive: Source
+    folder: str
+
+    def __str__(self) -> str:
+        inside = self.path.removeprefix(self.folder)
+        return str(self.archive) + inside * (inside != f"/{Path(self.archive.name).stem}")
+
+    @property
+    def name(self) -> str:
+        return Path(self.path).name
+
+    def check_unchanged(self) -> None:
+        self.archive.check_unchanged()
+
+    def local_path(self) -> str:
+        if Path(self.path).exists():
+            return self.path
+        return str(unpacked_folder(self.archive)) + self.path.removeprefix(self.folder)
+
+
+def scratch_folder() -> Path:
+    """A new folder that lasts until Python exits."""
+    atexit.register(shutil.rmtree, folder := tempfile.mkdtemp(prefix="xlisa-"), ignore_errors=True)
+    return Path(folder)
+
+
+def unpacked_folder(archive: Source) -> Path:
+    with _COPYING:
+        return _unpacked(archive)
+
+
+@cache
+def _unpacked(archive: Source) -> Path:
+    folder, alone = scratch_folder(), Path(archive.name).stem
+    try:
+        with reading(archive):
+            unpack(archive, Path(archive.local_path()), folder, alone)
+            if kind_by_name(alone) in ("geotiff", "raster") and (folder / alone).is_file():
+                _copy_sidecars(archive.with_suffix(""), folder / alone)
+    except XlisaError:
+        shutil.rmtree(folder)
+        raise
+    return folder
+
+
+def _copy_sidecars(source: Source, target: Path) -> None:
+    for ending, part in source.sidecars.items():
+        if part.is_offered():
+            target.with_name(target.stem + ending).write_bytes(part.read())
+
+
 @cache
 def _copy_of(source: Source) -> str:
     copies = ExitStack()
@@ -142,54 +208,6 @@ def _copy_of(source: Source) -> str:
     source.check_unchanged()
     if source.info["size"] not in (None, target.stat().st_size):
         raise StorageError(f"{source} has been rewritten since it was opened, or came cut short. Try again.")
-    if source.suffix in (".shp", *_SUFFIXES["geotiff"]):
-        for ending, part in source.sidecars.items():
-            if part.is_offered():
-                target.with_name(target.stem + ending).write_bytes(part.read())
+    if source.suffix in (".shp", ".dat") or kind_by_name(source.name) in ("geotiff", "raster"):
+        _copy_sidecars(source, target)
     return str(target)
-
-
-def _expand(name: object, options: Mapping[str, Any] | None) -> list[Source]:
-    source = Source.named(name, options)
-    fs, path = source.fs, source.path
-    with reading(source):
-        is_pattern = source.is_http and "*" in path
-        if not is_pattern and (source.is_offered() or source.is_zarr or source.is_opendap):
-            if source.is_offered() and source.info.get("content"):
-                source.local_path()  # Many such files would not fit in memory.
-            return [source]
-        if set(path if source.is_http else str(name)) & set("*?[") and not fs.isdir(path):
-            paths = [p for p in fs.glob(path) if not p.lower().endswith((".aux.xml", ".ovr", ".tfw", ".msk"))]
-            problem = f"No file matches {source}. Check the pattern and the working folder."
-        else:
-            # This raises where access is refused.
-            exists = source.exists()
-            paths = [p for p in fs.ls(path, detail=False) if _kind_by_name(p) in RASTERS] if exists else []
-            problem = f"The folder {source} holds no GeoTIFF, netCDF or Zarr. Name a file or a pattern."
-            problem = (
-                problem if exists else f"{source} does not exist. Check the path and the working folder."
-            )
-    # Names that start with a dot are the shadows that macOS leaves on shared drives.
-    paths = sorted(p.rstrip("/") for p in paths if not PurePosixPath(p).name.startswith("."))
-    if not paths:
-        raise XlisaError(problem)
-    return [Source(fs, p) for p in paths]
-
-
-def find_sources(source: object, storage_options: Mapping[str, Any] | None = None) -> list[Source]:
-    """The files of a path, pattern, folder or URL, or of a list of those, in the order given."""
-    if hasattr(source, "dims") or hasattr(source, "columns"):
-        raise XlisaError(
-            f"The source is a {type(source).__name__}, not a path. A DataArray is a panel already, and "
-            "xlisa.from_table reads a DataFrame."
-        )
-    names = list(source) if isinstance(source, Iterable) and not isinstance(source, str) else [source]
-    if not names:
-        raise XlisaError("The list of files is empty. Check the pattern that made it.")
-    return [found for name in names for found in _expand(name, storage_options)]
-
-
-def options_for(source: object, options: Mapping[str, Any] | None, other: object) -> Mapping[str, Any] | None:
-    """The storage options, unless they are meant for the other of a call's two sources."""
-    remote = [isinstance(each, str) and "://" in each for each in (source, other)]
-    return None if remote == [False, True] else options

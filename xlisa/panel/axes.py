@@ -9,8 +9,10 @@ import xarray as xr
 from xlisa.errors import XlisaError, mention, option
 
 _NAMES = {
-    "x": {"x", "lon", "long", "longitude", "easting", "rlon", "grid_longitude", "col", "column"},
-    "y": {"y", "lat", "latitude", "northing", "rlat", "grid_latitude", "row"},
+    "x": {"x", "lon", "long", "longitude", "easting", "rlon", "grid_longitude", "col", "column"}
+    | {"xi_rho", "west_east", "nlon", "ni"},
+    "y": {"y", "lat", "latitude", "northing", "rlat", "grid_latitude", "row"}
+    | {"eta_rho", "south_north", "nlat", "nj"},
     "time": {"time", "t", "date", "year", "years", "month", "week", "day", "step", "valid_time"},
     "location": {"location", "geometry", "place", "station", "region"},
 }

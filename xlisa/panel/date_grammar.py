@@ -19,11 +19,12 @@ MONTH_NAME = (
 _PATTERNS = (
     ("day", r"{year}{gap}(?P<month>\d\d?){gap}{day}(?![a-su-z\d]){clock}"),
     ("day", r"{year}(?P<month>[01]\d)(?P<day>[0-3]\d){clock}"),
-    ("either", r"{day}{gap}(?P<month>\d\d?){gap}{year}"),
+    ("either", r"{no_version}{day}{gap}(?P<month>\d\d?){gap}{year}"),
     ("day", "{start}{day}{gap}?{name}{gap}?{year}"),
     ("day", "{name}{gap}?{day},?{gap}{year}"),
     ("day", "{year}{gap}?{name}{gap}?{day}(?![a-z])"),
-    ("day", r"{year}{gap}?(?:doy)?(?P<ordinal>[0-3]\d\d)(?![a-z])"),
+    ("day", r"{year}{gap}?(?:doy)?(?P<ordinal>[0-3]\d\d)(?:t?{whole_clock})?(?![a-z])"),
+    ("week", r"{year}{gap}?w(?:eek|k)?{gap}?(?P<week>[0-5]?\d)(?![a-z])"),
     ("month", "{year}{gap}?q(?P<quarter>[1-4])"),
     ("month", "{start}q(?P<quarter>[1-4]){gap}{year}"),
     ("month", "{year}(?:{month_gap}m?|m)(?P<month>0?[1-9]|1[0-2])(?![a-z])"),
@@ -35,6 +36,8 @@ _PATTERNS = (
 )
 _PARTS_IN_NAMES = {
     "start": "(?<![a-z])",
+    "no_version": r"(?!(?<=v)\d\.\d\.|\d\.\d\.\d{4}\.\d\d)",  # as in v2.0.2020.01
+    "whole_clock": r"(?P<hour>[01]\d|2[0-3])(?P<minute>[0-5]\d)(?P<second>[0-5]\d)z?",
     "year": r"(?P<year>(?:1[6-9]|2[0-3])\d\d)",
     "name": f"(?<![a-z])(?P<name>{MONTH_NAME})(?![a-z])",
     "day": r"(?P<day>\d\d?)",
@@ -46,6 +49,7 @@ _PARTS_IN_NAMES = {
 }
 _PARTS_IN_CELLS = {
     "start": "",
+    "no_version": "",
     "year": r"(?P<year>\d{4})",
     "name": f"(?P<name>{MONTH_NAME}),?",
     "day": r"(?P<day>\d\d?)(?:st|nd|rd|th)?",
@@ -87,3 +91,12 @@ def month_and_day(fields: Mapping[str, str], *, swap: bool = False) -> tuple[int
 def day_comes_first(eithers: Iterable[Mapping[str, str]]) -> bool | None:
     """Whether the day comes before the month, going by the first date that shows it."""
     return next((day > 12 for month, day in map(month_and_day, eithers) if max(month, day) > 12), None)
+
+
+def with_weekday(time_format: str) -> tuple[str, str]:
+    """A strptime format that takes a week for its first day, and what to add to the text for that."""
+    if "%V" in time_format:
+        time_format = time_format.replace("%Y", "%G")
+    if not re.search("%[VWU]", time_format) or re.search("%[uwaA]", time_format):
+        return time_format, ""
+    return f"{time_format} %w", " 0" if "%U" in time_format else " 1"

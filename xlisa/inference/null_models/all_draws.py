@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from xlisa.errors import XlisaError
+from xlisa.errors import XlisaError, example
 from xlisa.inference.benchmark_stats import Sampling, Span, histogram_in, values_in
 from xlisa.inference.null_models import base
-from xlisa.inference.null_models.base import BlockInput, NullModel, TailWriter
+from xlisa.inference.null_models.base import BlockInput, NullModel, StepLayers, TailWriter
 from xlisa.inference.null_models.draws import bound_sums
 from xlisa.inference.sum_distributions import Groups, SumDistributions
 from xlisa.inference.tile import TestConfig, TileArrays
@@ -21,6 +21,7 @@ from xlisa.kernels.tail_tables import read_tails, runs_of
 from xlisa.weights.neighbourhood import Neighbourhood
 
 _MOST_CONVOLUTIONS = 2000  # for one benchmark, under unequal weights
+_HEAVY_TAILED = 2  # the excess kurtosis of a neighbourhood's sum
 _SAMPLE = 1024  # bins, always the same, that show which values are common
 
 
@@ -28,7 +29,7 @@ _SAMPLE = 1024  # bins, always the same, that show which values are common
 class AllDraws(NullModel):
     draws_own: bool = False  # whether the bin's own value is a further draw
 
-    uses_patterns = True
+    uses_patterns = reads_shape = True
     levels = (0.05, 0.001, 1e-6, 1e-9, 1e-12)
 
     def described(self, attrs: Mapping[Any, Any]) -> str:
@@ -44,6 +45,20 @@ class AllDraws(NullModel):
 
     def start(self, block: BlockInput) -> TailWriter:
         return _Reader(block, self.draws_own).read
+
+    def notices(self, steps: StepLayers, attrs: Mapping[Any, Any]) -> Iterator[str]:
+        if attrs.get("benchmark") in ("own", "pooled", "window") or "null_kurtosis" not in steps:
+            return
+        # A step's largest value passes its benchmark's about half of the time.
+        beyond = attrs.get("most_neighbours", 0) / np.maximum(steps.get("n_bins", 1), 1)
+        critical = np.asarray(steps.get("critical_p", 0))
+        is_far = (attrs.get("correction") != "none") & (critical > 0) & (critical < beyond)
+        if np.any(is_far & (steps["null_kurtosis"] > _HEAVY_TAILED)):
+            yield (
+                "The values are heavy-tailed, and the benchmark holds other bins than those that are tested. "
+                "One value beyond the benchmark's largest then gets a tiny p, and noise often has one. Take "
+                f"logarithms or ranks first, or use {example('benchmark', 'pooled')}."
+            )
 
 
 def weight_patterns(links: Neighbourhood) -> str:

@@ -44,7 +44,7 @@ class NullModel:
     offers_all: bool = False  # whether the same test can be run with all permutations
 
     is_discrete: ClassVar[bool] = False  # whether p takes few values
-    is_approximate: ClassVar[bool] = False  # whether p rests on a mean and a variance alone
+    reads_shape: ClassVar[bool] = False  # whether its warnings need the null's skewness and kurtosis
     p_from_z: ClassVar[bool] = False
     uses_patterns: ClassVar[bool] = False
     draws_focal: ClassVar[bool] = False  # whether it draws the focal variable, within two links of a bin

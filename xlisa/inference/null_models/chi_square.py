@@ -31,7 +31,7 @@ def _write_tails(tile: TileArrays) -> None:
 
 
 class ChiSquare(NullModel):
-    is_approximate = True
+    reads_shape = True
 
     def described(self, attrs: Mapping[Any, Any]) -> str:
         return "the chi-square approximation"

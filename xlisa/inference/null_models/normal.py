@@ -22,7 +22,7 @@ _TOO_OFTEN = 1.5  # How many times its nominal level a test may flag, without a 
 class Normal(NullModel):
     caution: str = ""  # for a statistic whose null is far from normal on any values
 
-    is_approximate = p_from_z = True
+    reads_shape = p_from_z = True
 
     def described(self, attrs: Mapping[Any, Any]) -> str:
         return "the normal approximation"

@@ -27,6 +27,7 @@ class Events:
     sizes: list[int] = field(default_factory=list)
     dropped: Counter[str] = field(default_factory=Counter)
     extremes: list[list[np.ndarray]] = field(default_factory=list)
+    at_origin: int = 0  # of the table's own coordinates
 
     def add(self, arrays: Sequence[np.ndarray]) -> None:
         if len(arrays[0]):
@@ -124,6 +125,7 @@ def read_events(
         ):
             events.dropped[reason] += int(np.count_nonzero(keep & ~present))
             keep &= present
+        events.at_origin += int(np.count_nonzero(keep & (arrays[0] == 0) & (arrays[1] == 0)))
         arrays.insert(2, dates.view(np.int64))
         events.add(arrays if keep.all() else [each[keep] for each in arrays])
         start += len(piece)

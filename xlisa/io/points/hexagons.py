@@ -18,11 +18,10 @@ from xlisa.execution.threads import ahead
 from xlisa.io.points.events import Events
 from xlisa.io.points.new_grid import ON_EDGE, describe_extent, on_map
 from xlisa.io.points.targets import Target
-from xlisa.io.tables.places import place_coordinates
+from xlisa.io.tables.places import HEXAGON, place_coordinates
 from xlisa.weights.radius import Radius
 
 MAX_HEXAGONS = 2_000_000
-_CORNERS = np.array([(2, 0), (1, 1), (-1, 1), (-2, 0), (-1, -1), (1, -1)])
 _FARTHEST = 2**30  # units from the origin, so that a column and a row fit in one key
 _PER_ROW = 4 * _FARTHEST
 
@@ -86,7 +85,7 @@ def new_hexagons(events: Events, cell: Radius, scratch: IO[bytes], *, fill: bool
     keys = np.sort(keys)
     columns, rows = keys % _PER_ROW - _FARTHEST, -(keys // _PER_ROW)
     # Each corner is one product of a whole number, so neighbours share theirs to the last bit.
-    shapes = shapely.polygons((np.column_stack([3 * columns, rows])[:, None] + _CORNERS) * units)
+    shapes = shapely.polygons((np.column_stack([3 * columns, rows])[:, None] + HEXAGON) * units)
     # Labels follow from the position, so panels of different events line up.
     labels = pd.Index([f"c{c}r{r}" for c, r in zip(columns.tolist(), rows.tolist(), strict=True)], object)
     coords = place_coordinates(labels, shapes, moved.crs)

@@ -13,8 +13,9 @@ import pyproj
 import xarray as xr
 
 from xlisa.errors import XlisaError, option, require
+from xlisa.io.finding import find_sources
+from xlisa.io.formats import RASTERS
 from xlisa.io.open_panel import open_panel
-from xlisa.io.sources import RASTERS, find_sources
 from xlisa.io.tables.places import place_coordinates
 from xlisa.io.tables.table import Spelling, open_table
 from xlisa.panel.labels import listed

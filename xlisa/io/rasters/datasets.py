@@ -11,8 +11,11 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from xlisa.errors import XlisaError, option
+from xlisa.errors import XlisaError, option, warn
+from xlisa.guesses import guessed
 from xlisa.io.rasters.chunks import auto_chunks
+from xlisa.io.rasters.model_times import own_time_axes, with_odd_units_decoded
+from xlisa.io.rasters.tags import SCALES
 from xlisa.io.sources import Source, reading
 from xlisa.io.store.encoding import PANEL, with_shapes
 from xlisa.io.store.lazy import lazy_variable
@@ -36,6 +39,7 @@ def open_groups(source: Source) -> Iterator[tuple[str, xr.Dataset]]:
 def _decoded(raw: xr.Dataset, source: Source, decode_times: bool) -> xr.Dataset:
     # The warnings tell of decoding that went right: several fill values, or dates that need cftime.
     with reading(source), warnings.catch_warnings(action="ignore", category=xr.SerializationWarning):
+        raw = with_odd_units_decoded(raw) if decode_times else raw
         try:
             return with_shapes(xr.decode_cf(raw, decode_times=decode_times, decode_timedelta=False))
         except ValueError as error:
@@ -107,6 +111,8 @@ def choose_variable(
             else "Check that it is the right file."
         )
         raise XlisaError(f"{source} holds {len(names)} variables that could be the panel. {remedy}")
+    if variable is None:
+        guessed(f"The variable is {names[0]!r}, the only one that could be a panel.")
     path, name = posixpath.split(names[0])
     return _with_inherited(opened, path, name), name
 
@@ -122,6 +128,14 @@ def _converter(
     if is_ours:
         # A saved panel's values are decoded already, whatever attributes came with them.
         stored.attrs = {key: value for key, value in stored.attrs.items() if key not in RANGE_KEYS}
+    keys = {str(key).lower(): key for key in stored.attrs}
+    if stored.dtype.kind in "iu" and "scale_factor" not in stored.attrs:
+        for key in (keys[key] for key in SCALES if key in keys):
+            if str(stored.attrs[key]) not in ("1", "1.0"):
+                warn(
+                    f"{source} gives its integers {key}={stored.attrs[key]}, which is not CF's scale_factor. "
+                    "The values are left as they are stored: scale them yourself."
+                )
     declares = not stored.attrs.keys().isdisjoint(DECODED_KEYS)
     if (
         source.kind == "netcdf"
@@ -141,6 +155,17 @@ def _converter(
     )
 
 
+def _one_version(array: xr.DataArray) -> xr.DataArray:
+    """ERA5 keeps final and provisional values apart along `expver`, each missing where the other is not."""
+    if array.sizes.get("expver", 1) == 1:
+        return array
+    guessed("The versions along 'expver' were joined into one series, the final one first.")
+    merged, *others = (array.isel(expver=at, drop=True) for at in array.get_index("expver").argsort())
+    for other in others:
+        merged = merged.copy(deep=False, data=np.where(np.isnan(merged.data), other.data, merged.data))
+    return merged
+
+
 def read_variable(raw: xr.Dataset, name: str, source: Source, *, decode_times: bool) -> xr.DataArray:
     """One variable, masked and unpacked, with its CRS and with its coordinates in memory."""
     dataset = _decoded(raw, source, decode_times)
@@ -150,6 +175,7 @@ def read_variable(raw: xr.Dataset, name: str, source: Source, *, decode_times: b
     mapping = str(array.attrs.pop("grid_mapping", "spatial_ref")).partition(":")[0]
     array.encoding = {}
     with reading(source):
+        array = array.assign_coords(own_time_axes(dataset, name) if decode_times else {})
         if mapping in dataset.variables and dataset[mapping].size == 1:
             array = array.assign_coords({mapping: ((), 0, dataset[mapping].attrs)})
             array.encoding = {"grid_mapping": mapping}
@@ -160,7 +186,9 @@ def read_variable(raw: xr.Dataset, name: str, source: Source, *, decode_times: b
         chunks = auto_chunks(array, stored.encoding.get("preferred_chunks", {}))
         watched = None if source.kind == "zarr" or source.is_opendap else source
         if convert is None:
-            return array.copy(deep=False, data=lazy_variable(array.variable, chunks, source, watched))
+            return _one_version(
+                array.copy(deep=False, data=lazy_variable(array.variable, chunks, source, watched))
+            )
         array = array.copy(deep=False, data=lazy_variable(stored, chunks, source, watched, convert))
     array.attrs = {key: value for key, value in array.attrs.items() if key not in DECODED_KEYS}
-    return array
+    return _one_version(array)

@@ -11,9 +11,12 @@ import pandas as pd
 import xarray as xr
 
 from xlisa.errors import XlisaError, option
+from xlisa.guesses import guessed
+from xlisa.io.rasters.bands import STATED_TIMES
 from xlisa.io.rasters.chunks import auto_chunks, rechunk
 from xlisa.io.sources import Source
 from xlisa.panel.axes import find_axes, holds_dates
+from xlisa.panel.date_formats import dates_by_format, no_match
 from xlisa.panel.dates import dates_in_names, numbers_in_names
 from xlisa.panel.layout import Layout
 
@@ -21,11 +24,12 @@ _SAME_PLACE = 0.01
 """The share of a cell by which the coordinates of one grid may differ between files."""
 
 
-def _sequence_dim(array: xr.DataArray) -> Hashable | None:
+def sequence_dim(array: xr.DataArray) -> Hashable | None:
     try:
         return find_axes(array, None, None, None)[0]
     except XlisaError:
-        return None
+        dated = [dim for dim in array.dims if holds_dates(array[dim].variable)]
+        return dated[0] if len(dated) == 1 else None
 
 
 def _with_time(array: xr.DataArray, source: Source, labelled: bool) -> xr.DataArray:
@@ -33,15 +37,15 @@ def _with_time(array: xr.DataArray, source: Source, labelled: bool) -> xr.DataAr
     if "time" in array.coords and "time" not in array.dims:
         along = array["time"].dims
         return array.swap_dims({along[0]: "time"}) if along else array.expand_dims("time")
-    dim = _sequence_dim(array)
+    dim = sequence_dim(array)
     if dim is None:
         return array.expand_dims("time")
     if dim == "band":
         if not labelled:
             raise XlisaError(
                 f"{source} has {array.sizes[dim]} bands that are not named by dates. "
-                f"Pick one with {option('variable')}, or label every band of every file with "
-                f"{option('times')}."
+                f"Pick one by its name or number with {option('variable')}, or label every band of every "
+                f"file with {option('times')}."
             )
         array = array.drop_vars("band", errors="ignore")
     elif str(dim).lower() in {"depth", "level", "lev", "plev", "member", "ensemble", "number", "z"}:
@@ -76,7 +80,10 @@ def _check_alike(arrays: Sequence[xr.DataArray], sources: Sequence[Source]) -> N
             )
         a, b = (each.attrs.get("units") for each in (arrays[0], array))
         if a and b and a != b:
-            raise XlisaError(f"{sources[0]} is in {a!r} and {source} in {b!r}. Convert them to one unit.")
+            raise XlisaError(
+                f"{sources[0]} is in {a!r} and {source} in {b!r}. If they are different layers, narrow the "
+                "files to one with a pattern; else convert them to one unit."
+            )
         if array.name != arrays[0].name:
             raise XlisaError(
                 f"{sources[0]} holds {arrays[0].name!r} and {source} holds {array.name!r}. "
@@ -84,21 +91,41 @@ def _check_alike(arrays: Sequence[xr.DataArray], sources: Sequence[Source]) -> N
             )
 
 
-def _times_from_paths(sources: Sequence[Source]) -> pd.Index:
+def _names(sources: Sequence[Source]) -> list[list[str]]:
+    """The files' own names, and then those with the folders in which they differ."""
     paths = [posixpath.splitext(unquote(str(s)) if s.is_http else str(s))[0] for s in sources]
     shared = posixpath.commonprefix(paths).rfind("/") + 1
+    return [[posixpath.basename(path) for path in paths], [path[shared:] for path in paths]]
+
+
+def times_by_format(sources: Sequence[Source], time_format: str) -> pd.Index:
+    whole = [unquote(str(each)) if each.is_http else str(each) for each in sources]
+    tries = [[posixpath.basename(path) for path in whole], _names(sources)[1], whole]
+    found = [dates for names in tries if (dates := dates_by_format(names, time_format)) is not None]
+    if not found:
+        raise no_match(sources[0], time_format)
+    return next((dates for dates in found if dates.is_unique), found[0])
+
+
+def _times_from_paths(sources: Sequence[Source], stated: Sequence[tuple[str, pd.Index] | None]) -> pd.Index:
+    """From the files' names; else from what they state of themselves; else their numbers."""
     found = None
-    for names in ([posixpath.basename(path) for path in paths], [path[shared:] for path in paths]):
+    for names in _names(sources):
         dates = dates_in_names(names)
         if dates is not None and dates.is_unique:
             return dates
         found = found if dates is None else dates
+    own = [each for each in stated if each]
+    is_whole = len(own) == len(stated) and len({times.dtype for _, times in own}) == 1
+    if is_whole and (times := own[0][1].append([each for _, each in own[1:]])).is_unique:
+        guessed(f"Each file is dated by {own[0][0]}.")
+        return times
     found = numbers_in_names(names) if found is None else found
     if found is None:
         raise XlisaError(
             f"The names of the files, such as {sources[0]} and {sources[-1]}, do not each give a date or a "
-            "step number. Narrow the pattern, or list the files in order and label them with "
-            f"{option('times')}."
+            f"step number. Narrow the pattern, give their spelling with {option('time_format')}, or list the "
+            f"files in order and label them with {option('times')}."
         )
     return found
 
@@ -117,6 +144,7 @@ def _on_one_calendar(arrays: Sequence[xr.DataArray]) -> list[xr.DataArray]:
 
 def _own_times(arrays: Sequence[xr.DataArray], sources: Sequence[Source]) -> pd.Index:
     single = all(array.sizes["time"] == 1 for array in arrays)
+    stated = [array.attrs.get(STATED_TIMES) for array in arrays]
     if all("time" in array.coords for array in arrays):
         arrays = _on_one_calendar(arrays)
         kinds = [
@@ -137,12 +165,12 @@ def _own_times(arrays: Sequence[xr.DataArray], sources: Sequence[Source]) -> pd.
         raise XlisaError(
             f"The steps of {bare} have no dates. Label the steps of all the files with {option('times')}."
         )
-    return _times_from_paths(sources)
+    return _times_from_paths(sources, stated)
 
 
 def _in_order(panel: xr.DataArray, dim: Hashable, origins: Sequence[Source]) -> xr.DataArray:
     index = panel.get_index(dim)
-    remedy = f"Label the steps with {option('times')}, or leave that file out."
+    remedy = f"Narrow the files to one layer with a pattern, or label the steps with {option('times')}."
     if index.hasnans:
         position = int(np.argmax(index.isna()))
         raise XlisaError(
@@ -169,7 +197,7 @@ def _label(panel: xr.DataArray, times: pd.Index) -> xr.DataArray:
 def stack(arrays: Sequence[xr.DataArray], sources: Sequence[Source], times: pd.Index | None) -> xr.DataArray:
     """One panel in order of time, labelled by `times`, else by the files' contents, else by their names."""
     if len(arrays) == 1 and times is None:
-        dim = _sequence_dim(arrays[0])
+        dim = sequence_dim(arrays[0])
         if dim is None or not (dim == "time" or holds_dates(arrays[0][dim].variable)):
             return arrays[0]
         return _in_order(arrays[0], dim, [sources[0]] * arrays[0].sizes[dim])

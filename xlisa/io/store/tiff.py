@@ -62,7 +62,7 @@ def _is_cut(xml: bytes) -> bool:
     return b"<PAMDataset".startswith(xml[:11]) and not re.search(rb"</PAMDataset>|<PAMDataset\s*/>", xml)
 
 
-def _whole_sidecars(source: Source) -> dict[str, bytes]:
+def whole_sidecars(source: Source) -> dict[str, bytes]:
     """The sidecars by their endings. GDAL passes over a damaged one, and with it a mask or a nodata value."""
     contents = {}
     for ending, sidecar in source.sidecars.items():
@@ -91,12 +91,12 @@ class Tiff:
             local = Source.named(source.local_path())
             with Path(local.path).open("rb") as whole:
                 _whole_images(source, whole, local.info["size"])
-            _whole_sidecars(local)
+            whole_sidecars(local)
             return cls(source, [], {}, {})
         with RangeReader(source, sys.maxsize) as file:
             images = _whole_images(source, file, source.info["size"])
         images = [images[0], *(each for each in images if each.is_mask)]
-        return cls(source, images, file.pages, _whole_sidecars(source))
+        return cls(source, images, file.pages, whole_sidecars(source))
 
     @contextmanager
     def opened(self, bands: list[int] | None = None, window: Window | None = None) -> Iterator[Any]:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from xlisa.errors import XlisaError, example, option
+from xlisa.guesses import guessed
 
 BLANKS = (
     "",
@@ -41,6 +42,19 @@ _SPELLINGS = {
 }
 
 
+# Eurostat's flags: a break, confidential, estimated, provisional and so on.
+_FLAGGED = re.compile(r"(.*\d|:) (?:[bcdefinprsuz]{1,3}|\([bcdefinprsuz]{1,3}\)|@C)|(:) ?\(?[a-z]{1,3}\)?")
+
+
+def unflagged(cell: str) -> str | None:
+    """A cell with a plain minus sign, and without the flag after a number. None, if that leaves no value."""
+    cell = cell.replace("\u2212", "-")
+    if (found := _FLAGGED.fullmatch(cell)) and ((bare := found[1] or found[2]) == ":" or is_number(bare)):
+        guessed("Letters after a value, as in '12 p', are flags, and are left out.")
+        return None if bare == ":" else bare
+    return cell
+
+
 def tidy_text(column: pd.Series, blanks: Iterable[str] = BLANKS) -> pd.Series:
     """The cells as text with single plain spaces and no padding. Blanks are missing."""
     text = column.astype(object).map(lambda cell: " ".join(str(cell).split()), na_action="ignore")
@@ -50,7 +64,7 @@ def tidy_text(column: pd.Series, blanks: Iterable[str] = BLANKS) -> pd.Series:
 def _cells(column: pd.Series) -> tuple[np.ndarray, list[str | None]]:
     codes, distinct = pd.factorize(column)
     text = tidy_text(pd.Series(distinct))
-    return codes, [cell.replace("\u2212", "-") if isinstance(cell, str) else None for cell in text]
+    return codes, [unflagged(cell) if isinstance(cell, str) else None for cell in text]
 
 
 def shown_mark(cells: Iterable[str | None]) -> str | None:

@@ -1,9 +1,7 @@
-"""The shapes of places: finding them, matching them to labels, and storing them on a panel."""
+"""The shapes of places: finding them, and storing them on a panel."""
 
 from __future__ import annotations
 
-import re
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,9 +9,11 @@ import pandas as pd
 import pyproj
 import xarray as xr
 
-from xlisa.errors import XlisaError, option, require, warn
-from xlisa.io.tables.table import Table
+from xlisa.errors import XlisaError, option, require
 from xlisa.panel.labels import listed
+
+HEXAGON = np.array([(2, 0), (1, 1), (-1, 1), (-2, 0), (-1, -1), (1, -1)])
+"""The corners of one with a flat top, in half sides along x and half heights along y."""
 
 
 def read_crs(crs: Any, declared: Any, owner: str) -> pyproj.CRS | None:
@@ -85,60 +85,3 @@ def shape_of_each_place(shapes: Any, places: np.ndarray, labels: pd.Index) -> np
             f" Pass one shape for each place with {option('geometry')}."
         )
     return chosen
-
-
-def _loosely(label: object) -> str:
-    """Spreadsheets strip the leading zeros of codes, and people vary the case of names."""
-    return re.sub(r"^0+(?=\d+$)", "", str(label).casefold())
-
-
-def _positions(labels: pd.Index, keys: pd.Series) -> tuple[np.ndarray, list[Any]]:
-    """Each label's row among `keys`, or -1; and the labels that fit several rows."""
-    keys = keys.reset_index(drop=True).dropna()
-    forms: tuple[Callable[[object], str], ...] = (str, _loosely)
-    results = []
-    for form in forms:
-        have, wanted = pd.Index([form(key) for key in keys]), pd.Index([form(label) for label in labels])
-        if form is str or wanted.is_unique:
-            rows = pd.Series(keys.index, have)[~have.duplicated()].reindex(wanted, fill_value=-1)
-            results.append((rows.to_numpy(), list(labels[wanted.isin(have[have.duplicated()])])))
-    return max(results, key=lambda result: (result[0] >= 0).sum())
-
-
-def join_shapes(labels: pd.Index, column: str | None, atlas: Table) -> np.ndarray:
-    """The shape of each label, found by the column of the same name or by the one that holds them."""
-    if atlas.shapes is None:
-        raise XlisaError(
-            f"{atlas.name} holds no shapes. Give a GeoDataFrame or a vector file as {option('geometry')}."
-        )
-    names = atlas.named([column.casefold()]) if column else []
-    frame = atlas.whole(names or atlas.columns)
-    keys = {name: atlas.labels(frame[name]) for name in frame}
-    # Row numbers would match any small codes by chance, so they count only where nothing else can.
-    if (
-        not names
-        and atlas.index is not None
-        and not (isinstance(atlas.index, pd.RangeIndex) and keys and column)
-    ):
-        keys = {"index": pd.Series(atlas.index.to_flat_index()), **(keys if column else {})}
-    matches = {name: _positions(labels, key) for name, key in keys.items()}
-    scores = {name: ((rows >= 0).sum(), not repeated) for name, (rows, repeated) in matches.items()}
-    best, *rivals = (name for name, score in scores.items() if score == max(scores.values()))
-    rows, repeated = matches[best]
-    if (rows < 0).any():
-        raise XlisaError(
-            f"These places are missing from {atlas.name}, going by its {best!r}: {listed(labels[rows < 0])}. "
-            "Correct their labels, or drop their rows."
-        )
-    if repeated:
-        raise XlisaError(
-            f"{atlas.name} has several shapes for {listed(repeated)}. Merge them with .dissolve."
-        )
-    if rival := next((name for name in rivals if not np.array_equal(matches[name][0], rows)), None):
-        raise XlisaError(
-            f"The places match both {best!r} and {rival!r} of {atlas.name}, in different orders. "
-            f"Rename the right one to {column!r}."
-        )
-    if unused := sorted(set(range(len(atlas.shapes))) - set(rows)):
-        warn(f"The table has no rows for {listed(keys[best].iloc[unused])}, so those shapes are left out.")
-    return np.asarray(atlas.shapes.array, dtype=object)[rows]

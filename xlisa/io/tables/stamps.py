@@ -4,20 +4,33 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from xlisa.errors import XlisaError, example, option
+from xlisa.guesses import guessed
 from xlisa.io.tables.fixed_stamps import NAT, read_fixed
 from xlisa.io.tables.numbers import tidy_text
-from xlisa.panel.date_grammar import EITHER_IN_CELLS, IN_CELLS, day_comes_first, month_and_day
+from xlisa.panel.date_checks import check_not_packed, split_years
+from xlisa.panel.date_grammar import EITHER_IN_CELLS, IN_CELLS, day_comes_first, month_and_day, with_weekday
 
 _ISO = re.compile(r"\d{4}(-\d\d-\d\d|\d{4}(T|$)|$)", re.ASCII)
 _COMPACT = r"(?:1[6-9]|2[0-3])[0-9]{2}(?:0[1-9]|1[0-2])(?:[0-3][0-9])?"
 _NUMBER = r"-?[0-9]{1,15}(?:\.[0-9]+)?"
+
+
+SERIAL = re.compile(r"[1-7][0-9]{4}(?:\.[0-9]+)?")
+"""A spreadsheet's count of days, for the years 1927 to 2119."""
+
+
+def from_serial(text: str, epoch: datetime) -> str:
+    guessed("Numbers such as 43831 are the workbook's count of days.")
+    return (epoch + timedelta(seconds=round(float(text) * 86_400))).isoformat().removesuffix("T00:00:00")
 
 
 def _naive(dates: Any) -> np.ndarray:
@@ -44,6 +57,7 @@ class StampReader:
     remedy: str = (
         f"Write dates as 2024-01-31, or give their spelling, such as {example('time_format', '%d/%m/%Y')}."
     )
+    epoch: datetime | None = None  # of a workbook's serial dates
     day_first: bool | None = None
     _days: dict[bytes, int] = field(default_factory=dict)
 
@@ -57,8 +71,15 @@ class StampReader:
         text = tidy_text(pd.Series(distinct)).str.replace(r"^(\d+)\.0$", r"\1", regex=True)
         known = text.dropna()
         numeric = known.str.fullmatch(_NUMBER).all() and not known.str.fullmatch(_COMPACT).all()
-        if numeric and self.time_format is None:
+        is_open = self.time_format is None
+        if numeric and is_open:
             values = pd.Index(pd.to_numeric(text.astype(object)))
+            remedy = f"Give their spelling with {option('time_format')}, or write them as dates."
+            check_not_packed(values, f"{self.what} holds times that", remedy)
+            if self.epoch and known.str.fullmatch(SERIAL.pattern).all():
+                values = pd.Index(self.dates(text))
+        elif is_open and known.str.len().le(11).all() and (years := split_years(known)) is not None:
+            values = pd.Index(pd.Series(years, known.index).reindex(text.index))
         else:
             values = pd.Index(self.dates(text))
         return values.take(codes) if (codes >= 0).all() else pd.Index(pd.Series(values).reindex(codes))
@@ -108,7 +129,8 @@ class StampReader:
             return _parse(np.array([each if _ISO.match(each) else None for each in text], object), "ISO8601")
         try:
             if "%" in self.time_format:
-                return _parse(text, self.time_format)
+                spelling, weekday = with_weekday(self.time_format)
+                return _parse(text + weekday if weekday else text, spelling)
         except (ValueError, TypeError, re.error):
             pass
         raise XlisaError(
@@ -116,11 +138,17 @@ class StampReader:
         )
 
     def _to_iso(self, text: str) -> str | None:
+        if self.epoch and self.time_format is None and SERIAL.fullmatch(text):
+            return from_serial(text, self.epoch)
         match = next(filter(None, (pattern.fullmatch(text.lower()) for _, pattern in IN_CELLS)), None)
         if match is None:
             # Text that the given format does not fit may still be an ISO date, which is never ambiguous.
             return text if _ISO.match(text) else None
         parts = match.groupdict()
+        if "week" in parts:
+            with suppress(ValueError):
+                return datetime.fromisocalendar(int(parts["year"]), int(parts["week"]), 1).isoformat()
+            return None
         month, day = month_and_day(parts)
         if match.re is EITHER_IN_CELLS:
             if self.time_format is not None:

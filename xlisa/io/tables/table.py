@@ -6,19 +6,25 @@ import os
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from xlisa.errors import XlisaError, check_choice, example, function_name, mention, option, require
-from xlisa.io.sources import RASTERS, Source, find_sources, reading
+from xlisa.errors import XlisaError, check_choice, example, function_name, option, require
+from xlisa.io.finding import find_sources
+from xlisa.io.formats import RASTERS
+from xlisa.io.sources import Source, reading
 from xlisa.io.store.ranges import open_binary
 from xlisa.io.tables import text
+from xlisa.io.tables.frames import read_frame
 from xlisa.io.tables.numbers import NumberReader, tidy_text
 from xlisa.io.tables.rows import read_rows
-from xlisa.io.tables.stamps import StampReader
+from xlisa.io.tables.stamps import SERIAL, StampReader, from_serial
+from xlisa.io.tables.workbook import sheet_as_text
 from xlisa.panel.labels import listed
 
 Pieces = Callable[[Sequence[str], Mapping[str, str]], Iterator[pd.DataFrame]]
@@ -57,6 +63,8 @@ class Table:
     index: pd.Index | None = None
     """The row labels of a table in memory."""
     separator: str | None = None
+    epoch: datetime | None = None
+    """The day from which a workbook counts its dates."""
 
     def column(self, name: Hashable, role: str) -> str:
         """The column that `name` means, allowing for letter case and padding."""
@@ -92,7 +100,7 @@ class Table:
         def whole_column() -> Iterator[pd.Series]:
             return (piece[column] for piece in self.pieces([column], {}))
 
-        return StampReader(self.describe(column), self.spelling.time_format, whole_column)
+        return StampReader(self.describe(column), self.spelling.time_format, whole_column, epoch=self.epoch)
 
     def describe(self, column: str) -> str:
         return f"The column {column!r} of {self.name}"
@@ -169,37 +177,34 @@ def _of_parquet(source: Source, spelling: Spelling) -> Table:
     return Table(str(source), tuple(schema.names), pieces, spelling)
 
 
-def _of_vector(source: Source, spelling: Spelling) -> Table:
-    geopandas = require("geopandas", extra="vector", purpose="Reading a vector file")
-    with reading(source):
-        path = source.local_path()
-        if source.suffix == ".shp":
-            # GDAL takes the shapes past the end for empty ones.
-            needed = 2 * int.from_bytes(source.start[24:28])
-            if needed > Path(path).stat().st_size:
-                raise source.cut_short(needed)
-        layers = [name for name in geopandas.list_layers(path)["name"] if name != "layer_styles"]
-        if spelling.layer not in layers and (spelling.layer is not None or len(layers) > 1):
-            raise XlisaError(
-                f"{source} has the layers {listed(layers)}. Choose one with "
-                f"{mention('layer', 'layer=, in xlisa.from_table or xlisa.from_points')}, or read it with "
-                "geopandas."
-            )
-        frame = geopandas.read_file(path, layer=spelling.layer or layers[0], encoding=spelling.encoding)
-    return _of_frame(frame, str(source), spelling)
+def _with_dated_header(file: text.TextFile, epoch: datetime) -> text.TextFile:
+    """Columns that are named by serials a regular step apart get the dates as their names."""
+    serials = [name for name in file.columns if SERIAL.fullmatch(name)]
+    gaps = np.diff(np.array(serials, float))
+    if not len(gaps) or not 0 < gaps.max() < min(1.2 * gaps.min(), 367):
+        return file
+    return replace(file, columns=tuple(from_serial(n, epoch) if n in serials else n for n in file.columns))
 
 
 def table_of_file(source: Source, spelling: Spelling) -> Table:
-    kind = source.kind
+    kind, epoch = source.kind, None
     if kind in RASTERS:
         raise XlisaError(
             f"{source} holds a grid, not a table. Open it with {function_name('xlisa.open_panel')}."
         )
-    if spelling.layer is not None and kind != "vector":
-        raise XlisaError(f"{option('layer')} is for vector files, and {source} is not one. Leave it out.")
-    if kind != "text":
-        return (_of_parquet if kind == "parquet" else _of_vector)(source, spelling)
-    file = text.sniff(source, spelling.encoding)
+    if spelling.layer is not None and kind not in ("vector", "json", "workbook"):
+        raise XlisaError(
+            f"{option('layer')} is for vector files and workbooks, and {source} is not one. Leave it out."
+        )
+    if kind == "parquet":
+        return _of_parquet(source, spelling)
+    if kind == "workbook":
+        sheet, epoch = sheet_as_text(source, spelling.layer, spelling.decimal)
+        file = _with_dated_header(text.sniff(sheet, "utf-8", ","), epoch)
+    elif kind == "text":
+        file = text.sniff(source, spelling.encoding)
+    else:
+        return _of_frame(read_frame(source, spelling.layer, spelling.encoding), str(source), spelling)
 
     def pieces(wanted: Sequence[str], hints: Mapping[str, str]) -> Iterator[pd.DataFrame]:
         # Only where the decimal mark is surely a point can pandas be left to read the numbers.
@@ -209,7 +214,7 @@ def table_of_file(source: Source, spelling: Spelling) -> Table:
             file, wanted, {name: hint for name, hint in hints.items() if plain or hint == "time"}
         )
 
-    return Table(str(source), file.columns, pieces, spelling, separator=file.separator)
+    return Table(str(source), file.columns, pieces, spelling, separator=file.separator, epoch=epoch)
 
 
 def open_table(
@@ -228,7 +233,12 @@ def open_table(
         )
     sources = find_sources(table, storage_options)
     if len(sources) > 1:
-        raise XlisaError(f"{table} names {len(sources)} files. Name one, or join them with pandas.concat.")
+        sources = [each for each in sources if Path(each.name).stem == spelling.layer] or sources
+    if len(sources) > 1:
+        raise XlisaError(
+            f"{table} names {len(sources)} files: {listed([each.name for each in sources])}. Name one, as in "
+            f"{sources[0]}, or join them with pandas.concat."
+        )
     return table_of_file(sources[0], spelling)
 
 

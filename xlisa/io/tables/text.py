@@ -10,13 +10,13 @@ from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import IO
 
-from fsspec.implementations.local import LocalFileSystem
-
 from xlisa.errors import XlisaError, option
+from xlisa.guesses import guessed
 from xlisa.io.sources import Source, reading
-from xlisa.io.tables.numbers import is_number, shown_mark
+from xlisa.io.tables.numbers import BLANKS, is_number, shown_mark, unflagged
 
 _SAMPLE = 2**19
 _SEPARATORS = ("\t", ";", "|", ",", " ")
@@ -27,13 +27,14 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_UNIT = re.compile(r"(?i)[\[(#].*|units?:?|text|name|code|string|id")
 UNDECODED = re.compile(r"\\x[89a-f][0-9a-f]")
 """What is left of bytes that the encoding lacks. They are an error only in the cells that are used."""
 
 
 @contextmanager
 def _bytes(source: Source) -> Iterator[IO[bytes]]:
-    with reading(source), LocalFileSystem().open(source.local_path(), compression="infer") as file:
+    with reading(source), Path(source.local_path()).open("rb") as file:
         yield file
 
 
@@ -50,8 +51,6 @@ def _encoding(source: Source, given: str | None) -> str:
             ) from None
     if marked := next((name for mark, name in _MARKS if start.startswith(mark)), None):
         return marked
-    if start.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
-        raise XlisaError(f"{source} is a workbook. Save it as CSV, or pass pandas.read_excel's DataFrame.")
     for name, high in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
         if given is None and high.count(0) > 0.6 * len(high):
             return name
@@ -115,6 +114,28 @@ def _header_position(records: Sequence[tuple[int, list[str]]]) -> int:
     return 0
 
 
+def _holds_units(header: Sequence[str], rows: Sequence[list[str]]) -> bool:
+    """Whether the first row has words where the others have numbers and dates, and names no place."""
+
+    def is_value(cell: str) -> bool:
+        return (bare := unflagged(cell)) is None or is_number(bare) or bool(re.match(r"\d+[-/.]\d", cell))
+
+    if len(rows) < 2 or any(map(is_value, rows[0])):
+        return False
+    has_unit = lacks_time = False
+    labels = []
+    for at, cell in enumerate(rows[0][: len(header)]):
+        below = [row[at] for row in rows[1:] if at < len(row) and row[at] not in BLANKS]
+        if below and 2 * sum(map(is_value, below)) > len(below):
+            has_unit |= cell not in BLANKS
+            lacks_time |= bool(
+                re.search("(?i)date|time|year", header[at]) and not re.search(r"\d", header[at])
+            )
+        else:
+            labels.append(cell)
+    return has_unit and (lacks_time or all(cell in BLANKS or _UNIT.fullmatch(cell) for cell in labels))
+
+
 @dataclass(frozen=True)
 class TextFile:
     """A delimited file whose layout is known."""
@@ -134,7 +155,7 @@ class TextFile:
         return mark == "." or (mark is None and self.separator != ";")
 
 
-def sniff(source: Source, encoding: str | None = None) -> TextFile:
+def sniff(source: Source, encoding: str | None = None, separators: Sequence[str] = _SEPARATORS) -> TextFile:
     """Find a file's layout from its first lines."""
     encoding = _encoding(source, encoding)
     with open_text(source, encoding) as file:
@@ -146,7 +167,6 @@ def sniff(source: Source, encoding: str | None = None) -> TextFile:
         )
     lines = io.StringIO(sample).readlines()
     lines = (lines[:-1] if len(sample) == _SAMPLE else lines)[:300]
-    separators: Sequence[str] = _SEPARATORS
     if lines and (declared := re.fullmatch(r'"?sep=([\t;|,])"?\s*', lines[0], re.IGNORECASE)):
         separators, lines[0] = declared[1], "\n"
     splits = {separator: _split(lines, separator) for separator in separators}
@@ -169,6 +189,9 @@ def sniff(source: Source, encoding: str | None = None) -> TextFile:
         if _filled(header) != 3:
             raise XlisaError(f"Line {skip} of {source} holds only numbers. Add a header of column names.")
         skip, header = skip - 1, ["x", "y", "z", *header[3:]]
+    elif _holds_units(header, [row for _, row in records[position + 1 :]]):
+        skip, units = records[position := position + 1]
+        guessed(f"The row under the header, {', '.join(filter(None, units))}, gives units, and is left out.")
     padded = f"{separator} " in sample
     return TextFile(
         source,

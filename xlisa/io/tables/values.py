@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from xlisa.errors import XlisaError, function_name, mention, option, warn
-from xlisa.io.tables.numbers import NumberReader, is_number, tidy_text
+from xlisa.guesses import guessed
+from xlisa.io.tables.numbers import NumberReader, is_number, tidy_text, unflagged
 from xlisa.io.tables.stamps import StampReader
 from xlisa.io.tables.table import Table
 from xlisa.panel.date_grammar import MONTH_NAME
@@ -22,6 +23,7 @@ from xlisa.panel.labels import listed
 MAX_BINS = 250_000_000
 """The most bins that a table or a set of events may be spread over: 2 GB of float64."""
 
+_CENSUS_CODES = -111_111_111 * np.array([2, 3, 5, 6, 8, 9])
 _MAP_THEM = 'Map each column to its time, as in value={"pop92": 1992, "pop96": 1996}.'
 
 
@@ -58,7 +60,7 @@ def _header_times(table: Table, columns: list[str]) -> pd.Index | None:
     return dates_in_names(columns, _MAP_THEM)
 
 
-def _dated_columns(columns: Iterable[str]) -> dict[str, list[str]]:
+def dated_columns(columns: Iterable[str]) -> dict[str, list[str]]:
     """The columns that are named by dates, grouped by the words around the date."""
     groups: dict[str, list[str]] = {}
     for column in columns:
@@ -72,8 +74,8 @@ def holds_numbers(column: pd.Series) -> bool:
     """Whether most of a column's cells are numbers; a few mistyped ones must not hide it."""
     if column.dtype.kind != "O":
         return column.dtype.kind in "biuf"
-    cells = tidy_text(column.drop_duplicates().head(500)).dropna()
-    return 2 * sum(is_number(cell.replace("\u2212", "-")) for cell in cells) > len(cells)
+    cells = list(filter(None, map(unflagged, tidy_text(column.drop_duplicates().head(500)).dropna())))
+    return 2 * sum(map(is_number, cells)) > len(cells)
 
 
 def choose_values(table: Table, value: Any, taken: Collection[str | None], *, long: bool) -> Values:
@@ -92,8 +94,9 @@ def choose_values(table: Table, value: Any, taken: Collection[str | None], *, lo
     if value is not None:
         return Values([table.column(value, "value")])
     free = [column for column in table.columns if column not in taken]
-    groups = [] if long else [group for group in _dated_columns(free).values() if len(group) > 1]
+    groups = [] if long else [group for group in dated_columns(free).values() if len(group) > 1]
     if len(groups) == 1:
+        guessed(f"The values are in the dated columns {listed(groups[0], 4)}.")
         return _wide(groups[0], _header_times(table, groups[0]))
     sample = next(table.pieces(free, {}))
     numeric = [name for name in free if not name.startswith("(column ") and holds_numbers(sample[name])]
@@ -104,13 +107,20 @@ def choose_values(table: Table, value: Any, taken: Collection[str | None], *, lo
             f"{mention('value', 'value= (variable= in open_panel)')}. "
             f"For a wide table: {_MAP_THEM[0].lower()}{_MAP_THEM[1:]}"
         )
+    guessed(f"The values are in {numeric[0]!r}, the only column of numbers.")
     return Values(numeric)
 
 
 def read_values(table: Table, frame: pd.DataFrame, values: Values, reader: NumberReader) -> np.ndarray:
     """The numbers, with a row for each of the values' columns."""
     table.check_decoded(values.columns)
-    return np.stack([reader.read(frame[name], table.describe(name)) for name in values.columns])
+    numbers = np.stack([reader.read(frame[name], table.describe(name)) for name in values.columns])
+    if (coded := np.isin(numbers, _CENSUS_CODES.astype(numbers.dtype))).any():
+        warn(
+            f"{coded.sum():,} values of {table.name} are codes such as {numbers[coded][0]:.0f}, by which the "
+            "United States census marks what it could not estimate. They are taken as missing."
+        )
+    return np.where(coded, np.nan, numbers)
 
 
 def spread(

@@ -170,7 +170,7 @@ class Analysis:
         if not (self.variables and self.variables[0].focal):
             del steps["other_mean"], steps["other_std"]
         skewness, kurtosis = steps.pop("null_skewness"), steps.pop("null_kurtosis")
-        if self.null_model.is_approximate:
+        if self.null_model.reads_shape:
             weight = self.links.weight
             # The number of equal weights that would average as well as a typical neighbourhood does.
             size = weight.sum() ** 2 / (weight @ weight) / len(self.links.own) if weight.size else 1.0
