@@ -62,7 +62,8 @@ def test_commands_run(page, tmp_path, monkeypatch):
     for arguments in commands(page):
         with pytest.raises(SystemExit) as stopped:
             main(arguments)
-        assert stopped.value.code == 0 and Path(arguments[arguments.index("-o") + 1]).exists()
+        assert stopped.value.code == 0
+        assert arguments[0] == "info" or Path(arguments[arguments.index("-o") + 1]).exists()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -111,7 +111,8 @@ def test_a_cell_that_is_no_number_is_quoted(tmp_path, cell, message):
 
 def test_events_with_serials_that_hold_a_clock(tmp_path):
     path = workbook(
-        tmp_path / "t.xlsx", [["x", "y", "time"], [1, 1, 43831.25], [1, 1, 43831.75], [1, 1, 43831.8]]
+        tmp_path / "t.xlsx",
+        [["x", "y", "time"], [1, 1, 43831.25], [1, 1, 43831.75], [1, 1, 43831.8], ["Total", 3]],
     )
     assert xlisa.from_points(path, cell_size=1, step="12 hours").values.ravel().tolist() == [1, 2]
 

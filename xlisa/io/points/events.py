@@ -13,6 +13,7 @@ import pyproj
 from xlisa.errors import XlisaError, option
 from xlisa.io.tables.places import read_crs
 from xlisa.io.tables.table import TIME_NAMES, X_NAMES, Y_NAMES, Table
+from xlisa.io.tables.totals import without_footer
 
 WGS84 = pyproj.CRS.from_epsg(4326)
 
@@ -110,7 +111,7 @@ def read_events(
         )
     hints = {**dict.fromkeys(numeric, "number"), time: "time"}
     start = 0
-    for piece in table.pieces(list(hints), hints):
+    for piece in map(without_footer, table.pieces(list(hints), hints)):
         arrays = [
             numbers.read(piece[name], table.describe(name)).astype(float, copy=False) for name in numeric
         ]

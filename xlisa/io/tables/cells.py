@@ -7,6 +7,7 @@ import xarray as xr
 
 from xlisa.errors import XlisaError, function_name
 from xlisa.io.tables.table import TIME_NAMES, X_NAMES, Y_NAMES, Table
+from xlisa.io.tables.totals import without_footer
 from xlisa.io.tables.values import MAX_BINS, choose_values, read_stamps, read_values, require_cells, spread
 
 _NOT_A_GRID = (
@@ -48,7 +49,7 @@ def panel_of_cells(table: Table, variable: str | None) -> xr.DataArray:
         raise XlisaError(f"Any of the columns {named} of {table.name} could be time. Keep one of them.")
     time = named[0] if named else None
     values = choose_values(table, variable, [x, y, time], long=time is not None)
-    frame = table.whole([x, y, *named, *values.columns])
+    frame = without_footer(table.whole([x, y, *named, *values.columns]))
     reader = table.numbers([x, y, *values.columns])
     xs, ys = (reader.read(frame[name], table.describe(name)).astype(np.float64) for name in (x, y))
     numbers = read_values(table, frame, values, reader)

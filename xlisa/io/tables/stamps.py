@@ -120,6 +120,8 @@ class StampReader:
             reason = ""
             if self.day_first is not None and EITHER_IN_CELLS.fullmatch(bad[0]):
                 reason = f" with the {'day' if self.day_first else 'month'} first, as other rows have it"
+            elif SERIAL.fullmatch(bad[0]):
+                reason = ", but may be a spreadsheet's count of days: read the workbook itself"
             raise XlisaError(f"{self.what} holds {bad[0]!r:.60}, which is not a date{reason}. {self.remedy}")
         return dates
 

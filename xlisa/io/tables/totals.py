@@ -20,6 +20,15 @@ def _matching(column: pd.Series, pattern: re.Pattern[str] | str) -> np.ndarray:
     return column.isin([cell for cell in column.unique() if re.fullmatch(pattern, str(cell))]).to_numpy()
 
 
+def without_footer(piece: pd.DataFrame) -> pd.DataFrame:
+    """Without a row of totals at the end, for tables whose columns hold only numbers and dates."""
+    end = (
+        piece.tail(5).astype(object).map(lambda c: c.decode(errors="replace") if isinstance(c, bytes) else c)
+    )
+    is_total = np.any([_matching(end[name], TOTAL) for name in end], axis=0)
+    return piece.drop(end.index[is_total]) if is_total.any() else piece
+
+
 def possible_totals(frame: pd.DataFrame, keys: list[str]) -> np.ndarray:
     """The rows that are labelled as totals, and a last one without a label. Their formulas are blanked."""
     rows = np.zeros(len(frame), bool)
