@@ -65,14 +65,17 @@ def against_scipy(cube, name, **target):
 def against_dask_image(path):
     from dask_image.ndmeasure import label
 
-    cube = xr.open_zarr(path, consolidated=False)["classes"]
+    # On all 20 steps it had not finished after ten minutes.
+    cube = xr.open_zarr(path, consolidated=False)["classes"][:2]
     ours, theirs = in_turns(
         timed(lambda: both_tables(cube.stlisa.patches().compute())),
         timed(lambda: dask.compute([label(cube.data == code, EPISODES)[0] for code in (1, 2)])),
         rounds=2,
     )
     detail = f"{ours:.2f} s against {theirs:.1f} s"
-    return Row("The same smooth map from Zarr", theirs / ours, "x dask-image's label", detail, at_least=5)
+    return Row(
+        "Two steps of the smooth cube, from Zarr", theirs / ours, "x dask-image's label", detail, at_least=5
+    )
 
 
 def against_ocetrac():

@@ -168,7 +168,11 @@ def test_tags_unpack_and_mask_integers(tmp_path):
     for options in ({"tags": tags}, {"band_tags": [tags]}):
         found = xlisa.open_panel(raster(tmp_path / "lst.tif", stored, **options))
         np.testing.assert_allclose(found, [[300, np.nan], [np.nan, 280]])
-    np.testing.assert_array_equal(xlisa.open_panel(raster(tmp_path / "done.tif", MAP, tags=tags)), MAP)
+    np.testing.assert_array_equal(
+        xlisa.open_panel(raster(tmp_path / "done.tif", MAP / 8, tags=tags)), MAP / 8
+    )
+    with pytest.warns(XlisaWarning, match="whole numbers as floats"):
+        xlisa.open_panel(raster(tmp_path / "unsure.tif", MAP, tags=tags))
     with pytest.warns(XlisaWarning, match="others divide"):
         assert (
             xlisa.open_panel(raster(tmp_path / "v.tif", stored, tags={"scale_factor": 10000})).max() == 15000

@@ -115,3 +115,9 @@ def test_steps_finer_than_the_dates_are_warned_of(freq, step, lacking):
     table = pd.DataFrame({"date": pd.date_range("2020", periods=6, freq=freq), "x": 1.0, "y": 2.0})
     with pytest.warns(XlisaWarning, match=f"No event has a {lacking},"):
         xlisa.from_points(table, cell_size=1, step=step)
+
+
+def test_a_grade_that_fits_as_well_as_the_codes_is_doubted():
+    table = long_table()[["year", "district", "v", "quality"]].rename(columns={"quality": "grade"})
+    with pytest.warns(XlisaWarning, match="Both 'grade' and 'district'"):
+        xlisa.from_table(table, value="v")

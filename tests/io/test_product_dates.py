@@ -50,6 +50,12 @@ PRODUCTS = {
         "20200117T052012_20200117T052037_030835_038990_9A2B",
         *("2020-01-05", "2020-01-17"),
     ),
+    "LT5044034{}PAC01_B4": ("2005123", "2006126", "2005-05-03", "2006-05-06"),
+    "S3A_SL_2_LST____{}_LN2": (
+        "20200105T101411_20200105T101711_20200106T150000_0179_053_236_2160",
+        "20200106T094800_20200106T095100_20200107T140000_0179_053_250_2340",
+        *("2020-01-05", "2020-01-06"),
+    ),
     "flu_{}": ("2020-W02", "2020-W53", "2020-01-06", "2020-12-28"),
     "flu_{}_rate": ("2021_week1", "2021_week10", "2021-01-04", "2021-03-08"),
     "crop_{}": ("2010-11", "2011-12", "2010", "2011"),
@@ -86,6 +92,7 @@ def test_days_that_bunch_up_are_doubted():
         (["a0451", "a0452", "a0501"], "a%y%W", ["2004-12-20", "2004-12-27", "2005-01-03"]),
         (["x_01022020", "x_02022020", "x_03022020"], "%d%m%Y", ["2020-02-01", "2020-02-02", "2020-02-03"]),
         (["w_2020_12", "w_2020_13", "w_2020_14"], "%Y_%V", ["2020-03-16", "2020-03-23", "2020-03-30"]),
+        (["F101992.v4", "F101993.v4", "F121994.v4"], "F??%Y", ["1992", "1993", "1994"]),
         (["g98", "g99", "g00"], "g%y", ["1998", "1999", "2000"]),
     ],
 )
@@ -155,6 +162,8 @@ def test_terras_sidecar_dates_the_bands_and_is_no_step(tmp_path, times, expected
         ("years since 1850-07-01", "noleap", [0, 150], ["1850-07-01", "2000-07-01"]),
         ("weeks since 2020-01-06", "standard", [0, 2], ["2020-01-06", "2020-01-20"]),
         ("day as %Y%m%d.%f", "standard", [20200131.5, 20200229], ["2020-01-31", "2020-02-29"]),
+        ("days since 0000-01-01", "standard", [730485, 730516], ["2000-01-01", "2000-02-01"]),
+        ("hours after 2000-1-1", "standard", [0, 48], ["2000-01-01", "2000-01-03"]),
         ("yyyymm", "standard", [202012, 202101], ["2020-12-01", "2021-01-01"]),
     ],
 )
@@ -206,3 +215,19 @@ def test_split_years_and_weeks_in_a_table(cells, options, expected):
 def test_a_year_and_its_part_in_one_number_is_refused(cells):
     with pytest.raises(XlisaError, match=r"jump from.*time_format"):
         xlisa.from_table(pd.DataFrame({"place": "a", "time": cells, "v": 1.0}))
+
+
+def test_summers_with_two_digit_years_are_doubted():
+    with pytest.warns(XlisaWarning, match="all end in 01 to 12"):
+        dates_in_names([f"r_{year}{month:02}" for year in (19, 20) for month in (6, 7, 8)])
+
+
+@pytest.mark.parametrize("months", [[12, 1], ["Dec", "January"]])
+def test_the_columns_year_and_month_make_one_date(months, tmp_path):
+    table = pd.DataFrame({"place": "a", "Year": [2019, 2020], "Month": months, "v": [1.0, 2]})
+    assert days(xlisa.from_table(table).time) == ["2019-12-01", "2020-01-01"]
+    table.assign(day=[31, 1], x=1.5, y=2.5).to_csv(tmp_path / "t.csv", index=False)
+    assert days(xlisa.from_points(tmp_path / "t.csv", cell_size=1, step="1 day").time) == [
+        "2019-12-31",
+        "2020-01-01",
+    ]

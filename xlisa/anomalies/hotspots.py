@@ -146,7 +146,7 @@ def _test(
     runner, steps = passes.runner, len(baseline.seasons.season)
     valid = runner.summary(_counts, valid_counts_of(runner, values, runner.blocking(values, light=True)))
     shared = runner.share(groups)
-    parts = runner.each(_count_scores, [(shared, *call) for call in passes.of_baseline()])
+    parts = runner.each(_count_scores, [(shared, *call) for call in passes.of_baseline(after=valid)])
     left_out, rows = np.unique(np.full(steps, -1) if baseline.is_control else groups, return_inverse=True)
     found = fold(runner, calibration.merge_score_counts, parts)
     tables, shared = (

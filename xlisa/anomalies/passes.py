@@ -63,10 +63,10 @@ class BaselinePasses:
         self._keeps = not self._is_lazy or (self._streams and words <= _KEPT_BLOCKS * block_bins())
         self._kept: list[_GroupMoments] = []
 
-    def of_baseline(self) -> list[Call]:
+    def of_baseline(self, after: Ref) -> list[Call]:
         """The arguments for each block of the baseline, as in `of_panel`."""
         calls: list[Call] = []
-        for group, found in zip(self._groups, self._moments(None), strict=True):
+        for group, found in zip(self._groups, self._moments(after if self._streams else None), strict=True):
             calls += self._calls(self._past, group, self._runs(group.seasons), found)
         return calls
 

@@ -52,7 +52,7 @@ def plan_in_memory(shape: Sequence[int], baseline: Baseline) -> SeasonPlan:
 
 def plan_lazily(chunks: Sequence[Sequence[int]], baseline: Baseline, *, whole_rows: bool) -> SeasonPlan:
     """All seasons at once if their moments fit, else a few at a time; and bands of the map that fit."""
-    seasons, reach, room = baseline.seasons, baseline.reach, 2 * block_bins()
+    seasons, reach, room = baseline.seasons, baseline.reach, block_bins()
     base = from_chunks(chunks, whole_rows=whole_rows).chunks
     area = max(max(each[1]) * max(each[2]) for each in (base, chunks))
     size = seasons.count if seasons.count * area <= room else max(*chunks[0], 8 * reach)

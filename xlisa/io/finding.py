@@ -66,7 +66,8 @@ def _expand(name: object, options: Mapping[str, Any] | None) -> list[Source]:
             paths = [each for each in _visible(fs.glob(path)) if not is_companion(each)]
             problem = f"No file matches {source}. Check the pattern and the working folder."
         elif source.exists():  # This raises where access is refused.
-            paths = rasters_among(_visible(fs.ls(path, detail=False)))
+            held = _visible(fs.ls(path, detail=False))
+            paths = rasters_among(held) or [each for each in held if each.lower().endswith((".shp", ".zip"))]
             problem = (
                 f"The folder {source} holds no GeoTIFF, netCDF, Zarr or other grid. Name a file or a pattern."
             )

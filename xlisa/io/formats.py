@@ -35,6 +35,7 @@ _SIGNATURES = {
     "archive": rb"PK\x03\x04|\x1f\x8b|BZh[1-9]1AY|\xfd7zXZ",
     "json": rb'(?:\xef\xbb\xbf|\x1e)?\s*(?:\[\s*)?\{\s*"[^"]*"\s*:',
     "virtual": rb"(?:\xef\xbb\xbf)?\s*(?:<\?xml[^>]*>\s*)?<(?:VRTDataset|OGRVRTDataSource)",
+    "markup": rb"(?i)(?:\xef\xbb\xbf)?\s*<(?:\?xml|!doctype|html|kml|table)",
 }
 SIGNATURE_BYTES = 256
 

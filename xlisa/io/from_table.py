@@ -20,7 +20,7 @@ from xlisa.io.tables.places import (
     shape_of_each_place,
     shapes_in_column,
 )
-from xlisa.io.tables.roles import check_outcome, default_location, default_time
+from xlisa.io.tables.roles import check_outcome, default_location, default_time, with_joined_date
 from xlisa.io.tables.table import Spelling, Table, open_table
 from xlisa.io.tables.totals import TOTAL, possible_totals, true_totals
 from xlisa.io.tables.values import (
@@ -126,6 +126,8 @@ def panel_of_places(
     key: Hashable | None = None,
 ) -> xr.DataArray:
     """The panel of an open table, with its own shapes or with those of `atlas`."""
+    if time is None and not {str(value).casefold(), str(location).casefold()} & {"year", "month", "day"}:
+        table = with_joined_date(table)
     time = None if time is None else table.column(time, "time")
     is_guess = location is None
     location = default_location(table, time, value) if is_guess else table.column(location, "location")
@@ -153,7 +155,7 @@ def panel_of_places(
     places, labels = pd.factorize(rows[keep])
     labels = pd.Index(labels.to_numpy(np.int64) if labels.dtype.name == "Int64" else labels)
     _warn_of_odd_labels(labels)
-    if table.separator and time is None and np.isnan(numbers[:, keep][:, -1]).all():
+    if table.separator and time is None and frame.loc[keep, values.columns].iloc[-1].eq("").all():
         warn(
             f"The last row, {listed(labels[-1:])}, has no values. If it is a note and not a place, delete it."
         )

@@ -98,6 +98,11 @@ class Source(Location):
                     f"{self} is a GDAL virtual file (VRT). It only names other files, and references are "
                     "never followed. Open those files, or convert it to a GeoTIFF or a GeoPackage."
                 )
+            if found == "markup":
+                raise XlisaError(
+                    f"{self} is XML or HTML, such as KML, GML or a saved web page. Those can name other "
+                    "files, and are not read. Convert it to a GeoPackage or CSV, or download the data."
+                )
             if found == "archive" and self.start.startswith(b"PK"):
                 with zipfile.ZipFile(self.local_path()) as archive:
                     is_workbook = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"} & {

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from xlisa.errors import XlisaError
+from xlisa.errors import XlisaError, warn
 from xlisa.guesses import guessed
 
 _SPLIT_YEAR = re.compile(r"(?<!\d)((?:1[6-9]|2[0-3])\d\d) ?[-/_\u2013] ?(\d\d|\d{4})(?![-/_.]?\d)")
@@ -35,7 +35,7 @@ def check_not_packed(numbers: pd.Index, what: str, remedy: str) -> None:
     distinct = np.unique(numbers.dropna().to_numpy(float))
     scale = 100 if (distinct % 1).any() else 1
     whole = np.rint(distinct * scale)
-    if len(distinct) < 3 or np.abs(whole - distinct * scale).max() > 1e-6 or distinct[0] < 101:
+    if len(distinct) < 3 or np.abs(whole - distinct * scale).max() > 1e-6 or distinct[-1] < 101:
         return
     for factor, parts in _PARTS.items():
         year, part = np.divmod(whole, factor)
@@ -50,3 +50,10 @@ def check_not_packed(numbers: pd.Index, what: str, remedy: str) -> None:
                 f"{what} jump from {before:.10g} to {after:.10g}. Those may be numbers or years, or each "
                 f"a year and its {parts[part[turns[0]]]}. {remedy}"
             )
+    year, part = np.divmod(whole, 100)
+    is_bunched = 1 < len(set(year)) <= len(year) / 2 and part.min() >= 1 and part.max() <= 12
+    if is_bunched and scale == 1 and 1000 < whole[-1] < 10_000:
+        warn(
+            f"{what} all end in 01 to 12, as {distinct[-1]:.0f} does. They are read as numbers or years, and "
+            f"may each be a year of two digits and its month. {remedy}"
+        )

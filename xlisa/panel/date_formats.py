@@ -30,15 +30,16 @@ def _pattern(time_format: object) -> re.Pattern[str]:
             f"{option('time_format', time_format)} cannot be looked for in names. Use the codes "
             f'{" ".join("%" + code for code in _CODES if code != "%")} among plain text, as in "rain_%Y%m".'
         )
-    text = "".join(_CODES[piece] if at % 2 else re.escape(piece) for at, piece in enumerate(pieces))
-    ends = [r"(?!\d)" * (not pieces[-1]), r"(?<!\d)" * (not pieces[0])]
-    return re.compile(f"{ends[1]}{text}{ends[0]}", re.ASCII | re.IGNORECASE)
+    plain = [re.escape(piece).replace(r"\?", ".").replace(r"\*", ".*?") for piece in pieces[::2]]
+    text = "".join(f"{before}({_CODES[code]})" for before, code in zip(plain, pieces[1::2], strict=False))
+    start, end = r"(?<!\d)" * (not plain[0]), plain[-1] or r"(?!\d)"
+    return re.compile(start + text + end, re.ASCII | re.IGNORECASE)
 
 
-def _parsed(text: str, time_format: str) -> datetime | None:
-    spelling, ending = with_weekday(time_format)
+def _parsed(match: re.Match[str], time_format: str) -> datetime | None:
+    spelling, ending = with_weekday(" ".join(re.findall("%.", time_format)))
     try:
-        return datetime.strptime(text + ending, spelling)
+        return datetime.strptime(" ".join(match.groups()) + ending, spelling)
     except (ValueError, re.error):
         return None
 
@@ -47,7 +48,7 @@ def dates_by_format(names: Sequence[str], time_format: str) -> pd.Index | None:
     """From the first part of the names that fits the format and tells them apart. Bare years are integers."""
     pattern = _pattern(time_format)
     found = [
-        [date for text in pattern.findall(name) if (date := _parsed(text, time_format))] for name in names
+        [date for each in pattern.finditer(name) if (date := _parsed(each, time_format))] for name in names
     ]
     columns = list(zip(*found, strict=False))
     if not columns:

@@ -18,6 +18,7 @@ from xlisa.panel.date_checks import check_not_packed, split_years
 from xlisa.panel.date_grammar import IN_NAMES, day_comes_first, month_and_day
 
 _GIVE_TIMES = f"Give their spelling with {option('time_format')}, or the dates with {option('times')}."
+_SCENE = re.compile(r"(l[cemot]\d{7})(\d{7})(?=[a-z]{3})")  # Landsat's path and row run into its date.
 _DAYS_IN_PART = {3: ("dekads", 10), 6: ("pentads", 5)}
 
 
@@ -29,7 +30,7 @@ class _Found(NamedTuple):
 
 def _find_dates(name: str) -> list[_Found]:
     """Everything in a name that is spelt like a date, from left to right."""
-    text, found, start = name.lower(), [], 0
+    text, found, start = _SCENE.sub(r"\1_\2_", name.lower()), [], 0
     while matches := [(kind, m) for kind, pattern in IN_NAMES if (m := pattern.search(text, start))]:
         kind, match = min(matches, key=lambda pair: pair[1].start())
         found.append(_Found(kind, match[0], {key: part for key, part in match.groupdict().items() if part}))
@@ -113,7 +114,8 @@ def _without_chance_years(found: list[list[_Found]]) -> list[list[_Found]]:
         [each for at, each in enumerate(dates) if each.kind == "day" or at < dates.index(own)]
         for dates, own in zip(found, first, strict=True)
     ]
-    return kept if any(a == b for a, b in zip(kept, found, strict=True)) else found
+    is_scene = sum(each.kind == "day" for each in found[0]) > 1
+    return kept if is_scene or any(a == b for a, b in zip(kept, found, strict=True)) else found
 
 
 def dates_in_names(names: Sequence[str], remedy: str = _GIVE_TIMES) -> pd.Index | None:

@@ -12,6 +12,7 @@ import pyproj
 
 from xlisa.errors import XlisaError, option
 from xlisa.io.tables.places import read_crs
+from xlisa.io.tables.roles import with_joined_date
 from xlisa.io.tables.table import TIME_NAMES, X_NAMES, Y_NAMES, Table
 from xlisa.io.tables.totals import without_footer
 
@@ -87,6 +88,7 @@ def read_events(
     crs: Any,
 ) -> Events:
     """Read the rows that have a place, a time and a value, and count those that do not."""
+    table = with_joined_date(table) if time is None else table
     points, numeric = None, []
     if table.shapes is not None and x is None and y is None:
         points, crs = _point_coordinates(table), read_crs(crs, table.shapes.crs, table.name)

@@ -14,7 +14,7 @@ from rasterio.enums import ColorInterp, Interleaving, MaskFlags
 from xlisa.errors import XlisaError, option, warn
 from xlisa.io.rasters.chunks import auto_chunks
 from xlisa.io.rasters.other_formats import OtherRaster
-from xlisa.io.rasters.tags import stated_times, tagged_encoding
+from xlisa.io.rasters.tags import is_scaled_as_floats, stated_times, tagged_encoding
 from xlisa.io.sources import Source, reading
 from xlisa.io.store.lazy import lazily
 from xlisa.io.store.tiff import Tiff, window_of
@@ -63,6 +63,11 @@ def _sample(tiff: Tiff | OtherRaster, band: int, shape: tuple[int, int]) -> np.n
 def _tagged_decoders(tiff: Tiff | OtherRaster, file: Any) -> _Decoders:
     """For the bands whose tags declare more than GDAL knows of. Bands that are alike share one."""
     decoders: _Decoders = {}
+    if is_scaled_as_floats(file) and not (np.nan_to_num(_sample(tiff, 1, file.shape)) % 1).any():
+        warn(
+            f"{tiff.source} is tagged with a scale, and holds whole numbers as floats, which may or may not "
+            "have been scaled. They are left as they are: scale them yourself if they need it."
+        )
     known: dict[str, Callable[[np.ndarray], np.ndarray]] = {}
     for band in file.indexes:
         if not (attrs := tagged_encoding(file, band, tiff.source)):

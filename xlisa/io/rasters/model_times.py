@@ -18,6 +18,10 @@ _COUNTED = re.compile(
     r"\s*(?:calendar_|common_)?(month|year|week)s? since (\d{1,4})(?:-(\d\d?))?(?:-(\d\d?))?", re.IGNORECASE
 )
 _SPELT = re.compile(r"\s*(?:\w+ as )?(%Y(?:%m(?:%d)?)?|yyyymm(?:dd)?)(?:\.%f)?\s*", re.IGNORECASE)
+_FIXED = re.compile(
+    r"\s*(day|hour|minute|second)s? (since|after|from) (\d+)-(\d\d?)-(\d\d?)(?: 0+:0+(?::[0.]+)?)?"
+)
+_SECONDS = {"day": 86_400, "hour": 3600, "minute": 60, "second": 1}
 _WRF = re.compile(r"\d{4}-\d\d-\d\d_\d\d:\d\d:\d\d")
 
 
@@ -34,15 +38,24 @@ def _counted(values: np.ndarray, unit: str, year: int, month: int, day: int) -> 
 def _own_decoding(variable: xr.Variable) -> np.ndarray | None:
     """Dates for the units that xarray refuses or passes over."""
     units = str(variable.attrs.get("units", ""))
-    counted, spelt = _COUNTED.match(units), _SPELT.fullmatch(units)
-    if variable.ndim > 1 or variable.dtype.kind not in "iuf" or not (counted or spelt):
+    counted, spelt, fixed = _COUNTED.match(units), _SPELT.fullmatch(units), _FIXED.fullmatch(units)
+    if str(variable.attrs.get("calendar", "standard")) not in (
+        "standard",
+        "gregorian",
+        "proleptic_gregorian",
+    ):
+        fixed = None
+    if variable.ndim > 1 or variable.dtype.kind not in "iuf" or not (counted or spelt or fixed):
         return None
     values = np.ravel(variable.values).astype(np.float64)
-    if not (np.abs(values) < 1e9).all():
+    if not (np.abs(values) < 1e11).all():
         return None
     with suppress(ValueError):
         if counted:
             dates = _counted(values, counted[1].lower(), *(int(part or 1) for part in counted.groups()[1:]))
+        elif fixed:
+            start = np.datetime64("{:0>4}-{:0>2}-{:0>2}".format(*fixed.groups()[2:]), "s")
+            dates = start + np.rint(values * _SECONDS[fixed[1]]).astype("m8[s]")
         elif spelt:
             spelling = {6: "%Y%m%d", 4: "%Y%m", 2: "%Y"}[len(spelt[1]) - 2 * (spelt[1][0] != "%")]
             dates = pd.to_datetime(values.astype(np.int64).astype(str), format=spelling).to_numpy()
@@ -72,7 +85,7 @@ def decoded_times(variable: xr.Variable) -> xr.Variable | None:
 def with_odd_units_decoded(raw: xr.Dataset) -> xr.Dataset:
     for name, variable in list(raw.variables.items()):
         units = str(variable.attrs.get("units", ""))
-        is_odd = _COUNTED.match(units) or _SPELT.fullmatch(units)
+        is_odd = variable.ndim < 2 and any(each.match(units) for each in (_COUNTED, _SPELT, _FIXED))
         if is_odd and _by_xarray(variable) is None and (dates := _own_decoding(variable)) is not None:
             bounds = [variable.attrs.get(key) for key in ("bounds", "climatology")]
             raw = raw.drop_vars([each for each in bounds if each in raw.variables])

@@ -42,6 +42,11 @@ def _numbers(tags: Mapping[str, str], *keys: str) -> list[float]:
     return []
 
 
+def is_scaled_as_floats(file: Any) -> bool:
+    is_float = np.dtype(file.dtypes[0]).kind == "f"
+    return is_float and file.scales[0] == 1 and _numbers(_tags(file, 1), *SCALES) not in ([], [1])
+
+
 def tagged_encoding(file: Any, band: int, source: Source) -> dict[str, Any]:
     """CF's attributes for a band of integers, from tags that a conversion from HDF or netCDF has left."""
     tags, attrs = _tags(file, band), dict[str, Any]()

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from xlisa.errors import XlisaError, function_name
+from xlisa.io.tables.roles import with_joined_date
 from xlisa.io.tables.table import TIME_NAMES, X_NAMES, Y_NAMES, Table
 from xlisa.io.tables.totals import without_footer
 from xlisa.io.tables.values import MAX_BINS, choose_values, read_stamps, read_values, require_cells, spread
@@ -44,6 +45,7 @@ def _axis(positions: np.ndarray, what: str) -> tuple[np.ndarray, float, float]:
 
 def panel_of_cells(table: Table, variable: str | None) -> xr.DataArray:
     """A north-up grid, in which the cells that have no row are NaN."""
+    table = with_joined_date(table)
     x, y = table.named(X_NAMES)[0], table.named(Y_NAMES)[0]
     if len(named := table.named(TIME_NAMES)) > 1:
         raise XlisaError(f"Any of the columns {named} of {table.name} could be time. Keep one of them.")

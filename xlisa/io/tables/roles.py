@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,10 @@ import pandas as pd
 
 from xlisa.errors import XlisaError, function_name, option, warn
 from xlisa.guesses import guessed
+from xlisa.io.tables.numbers import tidy_text
 from xlisa.io.tables.table import TIME_NAMES, Table
 from xlisa.io.tables.values import dated_columns, holds_numbers
+from xlisa.panel.labels import listed
 
 _REMARK = re.compile(
     r"(?i)flag|quality|status|comment|remark|footnote|(?<![a-z])(?:q[ac]|notes?|units?)(?![a-z])"
@@ -71,13 +74,32 @@ def _by_evidence(table: Table, time: str | None, value: Any) -> str | None:
         return usual
     chosen, *rivals = sorted((name for name in fills if fills[name] == best), key=lambda name: name != usual)
     for rival in rivals:
-        is_likely = rival in words or _CODE.search(rival) or chosen not in words
-        if is_likely and not np.array_equal(*(pd.factorize(sample[name])[0] for name in (chosen, rival))):
-            raise XlisaError(
-                f"Both {chosen!r} and {rival!r} of {table.name} could label the places, and they group the "
-                f"rows differently. Say which with {option('location')}."
-            )
+        if np.array_equal(*(pd.factorize(sample[name])[0] for name in (chosen, rival))):
+            continue
+        doubt = (
+            f"Both {chosen!r} and {rival!r} of {table.name} could label the places, and they group the rows "
+            f"differently. Say which with {option('location')}."
+        )
+        if rival in words or _CODE.search(rival) or chosen not in words:
+            raise XlisaError(doubt)
+        warn(f"{doubt} Until then it is {chosen!r}.")  # Plain numbers may be ranks.
     return chosen
+
+
+def with_joined_date(table: Table) -> Table:
+    """A table whose time is split over the columns year, month and perhaps day, with one column for it."""
+    parts = [name for part in ("year", "month", "day") for name in table.named([part])]
+    if len(table.named(TIME_NAMES)) != 2 or [name.casefold() for name in parts[:2]] != ["year", "month"]:
+        return table
+
+    def pieces(wanted: Sequence[str], hints: Mapping[str, str]) -> Iterator[pd.DataFrame]:
+        others = [name for name in wanted if name != "date"]
+        for piece in table.pieces([*others, *parts], {name: hints[name] for name in others if name in hints}):
+            first, *rest = (tidy_text(piece[name]).astype("string").str.removesuffix(".0") for name in parts)
+            yield piece.assign(date=first.str.cat(rest, sep="-").astype(object))[list(wanted)]
+
+    guessed(f"The columns {listed(parts)} are joined into one date.")
+    return replace(table, columns=(*(c for c in table.columns if c not in parts), "date"), pieces=pieces)
 
 
 def default_location(table: Table, time: str | None, value: Any) -> str | None:

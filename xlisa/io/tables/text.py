@@ -122,18 +122,19 @@ def _holds_units(header: Sequence[str], rows: Sequence[list[str]]) -> bool:
 
     if len(rows) < 2 or any(map(is_value, rows[0])):
         return False
-    has_unit = lacks_time = False
+    has_unit = is_no_row = False
     labels = []
     for at, cell in enumerate(rows[0][: len(header)]):
         below = [row[at] for row in rows[1:] if at < len(row) and row[at] not in BLANKS]
         if below and 2 * sum(map(is_value, below)) > len(below):
             has_unit |= cell not in BLANKS
-            lacks_time |= bool(
+            is_no_row |= "!!" in cell  # the second header of a table of the United States census
+            is_no_row |= bool(
                 re.search("(?i)date|time|year", header[at]) and not re.search(r"\d", header[at])
             )
         else:
             labels.append(cell)
-    return has_unit and (lacks_time or all(cell in BLANKS or _UNIT.fullmatch(cell) for cell in labels))
+    return has_unit and (is_no_row or all(cell in BLANKS or _UNIT.fullmatch(cell) for cell in labels))
 
 
 @dataclass(frozen=True)
