@@ -54,9 +54,10 @@ def main(groups):
     for group in groups or GROUPS:
         rows = []
         for row in importlib.import_module(f"benchmarks.{group}").run():
-            rows.append(cells(row))
-            print(" | ".join(rows[-1]), flush=True)
-        publish("performance.md", group, table(("Work", "Measured", "Target", "", "Detail"), rows))
+            work, figure, _, _, detail = measured = cells(row)
+            print(" | ".join(measured), flush=True)
+            rows.append((work, figure, detail))
+        publish("performance.md", group, table(("Work", "Measured", "Detail"), rows))
 
 
 if __name__ == "__main__":

@@ -65,7 +65,6 @@ def against_scipy(cube, name, **target):
 def against_dask_image(path):
     from dask_image.ndmeasure import label
 
-    # On all 20 steps it had not finished after ten minutes.
     cube = xr.open_zarr(path, consolidated=False)["classes"][:2]
     ours, theirs = in_turns(
         timed(lambda: both_tables(cube.stlisa.patches().compute())),

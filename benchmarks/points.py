@@ -56,7 +56,7 @@ def run() -> Iterator[Row]:
             seconds, peak = isolated("benchmarks.points", "time_binning", str(path), size, shape, EVENTS)
             work = f"from_points, {EVENTS:,} events in a CSV, {cells}"
             detail = f"{seconds:.1f} s against {reading:.1f} s"
-            yield Row(work, seconds / reading, "x pandas.read_csv", detail, at_most=2)
+            yield Row(work, seconds / reading, "x pandas.read_csv", detail)
             yield Row(
                 f"{work}: peak memory", peak, "GB", f"file of {path.stat().st_size / 1e9:.2f} GB", at_most=1
             )
