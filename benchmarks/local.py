@@ -19,7 +19,7 @@ def noise(*shape, dtype="f4"):
     return xr.DataArray(values, dims=("time", "y", "x")[-len(shape) :])
 
 
-def timed(method, panel, repeats=7, /, **options):
+def timed(method, panel, /, repeats=7, **options):
     """Seconds a bin. Each call draws a new seed, so nothing carries over between calls."""
     return best_time(partial(getattr(panel.stlisa, method), **options), repeats) / panel.size
 

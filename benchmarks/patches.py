@@ -81,11 +81,10 @@ def against_ocetrac():
     import ocetrac
 
     hot = (hot_and_cold(20, 500) == 1).compute().drop_attrs().reset_coords(drop=True)
-    tracker = ocetrac.Tracker(
-        hot.astype(float).chunk(time=1), xr.ones_like(hot[0], int), 1, 0, "time", "lon", "lat"
-    )
+    options = {"radius": 1, "min_size_quartile": 0, "min_area_cells": 1, "xdim": "lon", "ydim": "lat"}
+    tracker = ocetrac.SurfTracker(hot.astype(float).chunk(time=1), xr.ones_like(hot[0], int), **options)
     with warnings.catch_warnings(action="ignore"):
-        theirs = best_time(lambda: tracker.track().compute(), 1, warm=False)
+        theirs = best_time(lambda: tracker.run().compute(), 1, warm=False)
     ours = best_time(lambda: both_tables(hot.stlisa.patches()), 3)
     return Row(
         "One class, 20 x 500 x 500", theirs / ours, "x ocetrac", f"{ours:.2f} s against {theirs:.1f} s"
