@@ -85,6 +85,7 @@ def _write(
     window: Window,
     runs: Runs,
     block: Block,
+    values: Window | None,
     at: int,
     found: _Numbers,
     rule: Labeller,
@@ -97,6 +98,8 @@ def _write(
         out["patch_class"], flat, runs, np.where(patch, np.array(classes.codes)[runs.kind], outside), outside
     )
     np.copyto(out["patch_class"], classes.nodata, where=classes.filled(window.cut(block)) == classes.nodata)
+    if values is not None:
+        out["value"][...] = values.cut(block)
 
 
 def _find(codes: Array, values: Array | None, plan: _PatchRules, dtype: np.dtype) -> dict[str, Array]:
@@ -119,15 +122,19 @@ def _find(codes: Array, values: Array | None, plan: _PatchRules, dtype: np.dtype
     )
     numbers = runner.summary(_number, groups, pairs, overlaps, plan.min_overlap, plan.min_steps)
 
+    dtypes: dict[str, Any] = {"patch": np.int32, "episode": np.int32, "patch_class": dtype}
+    carried: list[Any] = [None] * len(blocks)
     if is_lazy(codes):
         # Labelling each block again costs less than holding the runs of them all.
         windows = runner.windows(codes, blocking, after=numbers)
         runs = runner.each(class_runs, [(*call, rule) for call in zip(windows, blocks, strict=True)])
-    fills = [(*call, at, numbers, rule) for at, call in enumerate(zip(windows, runs, blocks, strict=True))]
-    found = runner.fill(
-        _write, fills, blocking, {"patch": np.int32, "episode": np.int32, "patch_class": dtype}
-    )
-    return found if values is None else found | {"value": runner.recompute_after(values, numbers)}
+        if values is not None:
+            # In the same tasks, so that a block can be saved without waiting for its values.
+            carried, dtypes["value"] = runner.windows(values, blocking, after=numbers), values.dtype
+    fills = [
+        (*call, at, numbers, rule) for at, call in enumerate(zip(windows, runs, blocks, carried, strict=True))
+    ]
+    return ({} if values is None else {"value": values}) | runner.fill(_write, fills, blocking, dtypes)
 
 
 def _class_attrs(classes: Classes, chosen: np.ndarray) -> dict[str, Any]:
