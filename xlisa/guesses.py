@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -9,8 +10,9 @@ _LISTENERS: list[list[str]] = []
 
 
 def guessed(sentence: str) -> None:
+    """Each file of a series makes the same guess with other numbers, and only the first is kept."""
     for heard in _LISTENERS:
-        if sentence not in heard:
+        if re.sub(r"\d", "", sentence) not in (re.sub(r"\d", "", each) for each in heard):
             heard.append(sentence)
 
 

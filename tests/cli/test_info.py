@@ -55,3 +55,9 @@ def test_no_repeated_flag_is_dropped(command):
     )
     assert "given 2 times" in command("info", raster("a.tif"), "--variable", "1", "--variable", "2")[2]
     assert "--alpha is given 2 times" in command("local", "a.tif", "--alpha", 0.1, "--alpha=0.2")[2]
+
+
+def test_a_guess_that_each_file_repeats_is_printed_once(command):
+    for year in (2001, 2002, 2003):
+        raster(f"r{year}.tif", np.stack([MAP, MAP]).astype("i2"), tags={"scale_factor": year / 4000})
+    assert command("info", "r*", "--variable", 1)[1].count("as the file's tags say") == 1
