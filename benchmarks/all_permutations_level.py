@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import xlisa
-from benchmarks.pages import publish, table
+from benchmarks.pages import record_validation
 from benchmarks.validation import NOISE, percent
 from tests import exact_sums, published
 from tests.support import grid
@@ -109,5 +109,4 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", xlisa.XlisaWarning)
     for name in sys.argv[1:] or TABLES:
         header, *rows = TABLES[name]()
-        print(text := table(header, rows), end="\n\n", flush=True)
-        publish("validation.md", name, text)
+        record_validation(name, header, rows)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import ndimage, stats
 
 import xlisa
-from benchmarks.pages import publish, table
+from benchmarks.pages import record_validation
 from tests import published
 from tests.anomalies import noise
 from tests.support import grid
@@ -134,5 +134,4 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", xlisa.XlisaWarning)
     for name in sys.argv[1:] or TABLES:
         header, *rows = TABLES[name](np.random.default_rng([SEED, list(TABLES).index(name)]))
-        print(text := table(header, rows), end="\n\n", flush=True)
-        publish("validation.md", name, text)
+        record_validation(name, header, rows)

@@ -25,6 +25,12 @@ def publish(page, name, text):
     path.write_text(content)
 
 
+def record_validation(name, header, rows):
+    """Print a measured table, and put it on the validation page."""
+    print(text := table(header, rows), end="\n\n", flush=True)
+    publish("validation.md", name, text)
+
+
 def setting(*packages):
     """The machine and the versions behind the figures."""
     cpu = Path("/proc/cpuinfo")

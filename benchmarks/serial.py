@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import xlisa
-from benchmarks.pages import publish, table
+from benchmarks.pages import record_validation
 from tests.support import grid, red_noise
 
 SEED, SIDE = 2000, 500
@@ -138,9 +138,9 @@ def main(names):
     for name in names or TABLES:
         header, rows = TABLES[name]
         with warnings.catch_warnings(action="ignore"):
-            text = table(header, list(rows(np.random.default_rng([SEED, list(TABLES).index(name)]))))
-        print(text, end="\n\n", flush=True)
-        publish("validation.md", name, text)
+            record_validation(
+                name, header, list(rows(np.random.default_rng([SEED, list(TABLES).index(name)])))
+            )
 
 
 if __name__ == "__main__":

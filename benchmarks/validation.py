@@ -11,7 +11,7 @@ from scipy import ndimage
 
 import xlisa
 from benchmarks.local import pygeoda_weights
-from benchmarks.pages import publish, setting, table
+from benchmarks.pages import publish, record_validation, setting
 from tests import published
 from tests.support import grid, run
 
@@ -318,9 +318,7 @@ def main(names):
     for name in names or tables:
         header, rows = tables[name]
         with warnings.catch_warnings(action="ignore"):
-            text = table(header, list(rows()))
-        print(text, end="\n\n", flush=True)
-        publish("validation.md", name, text)
+            record_validation(name, header, list(rows()))
 
 
 if __name__ == "__main__":
