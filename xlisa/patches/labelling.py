@@ -92,11 +92,7 @@ def pieces_of(runs: Runs, block: Block, rule: Labeller, surface: Surface | None,
         size = totals(runs.label, runs.stop - runs.start, len(first))
     if rule.links is not None or (block.shape[1:] == rule.numbering and not rule.wrap):
         return Pieces(first, size, area, runs.take(np.arange(0)))
-    rows, columns = rule.numbering.locate(runs.start)
-    on_rim = (rows == block.rows.start) | (rows == block.rows.stop - 1) | (columns == block.columns.start)
-    return Pieces(
-        first, size, area, runs.take(on_rim | (columns + runs.stop - runs.start == block.columns.stop))
-    )
+    return Pieces(first, size, area, runs.take(rule.numbering.on_rim(runs, block)))
 
 
 def _across_faces(rim: Runs, rule: Labeller) -> tuple[np.ndarray, np.ndarray]:

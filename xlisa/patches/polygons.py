@@ -60,10 +60,7 @@ def _feature_runs(
         feature = labels.ravel()[first[kept]].astype(np.int64)
     runs = Runs(start, stop, feature, surface.along(start, stop, block)["area"])
     part, firsts = components(len(kept), *meeting(runs, runs, numbering.width))
-    # A part on the block's rim may go on in the next block.
-    rows, columns = numbering.locate(start)
-    on_rim = np.isin(rows, (block.rows.start, block.rows.stop - 1)) | (columns == block.columns.start)
-    on_rim |= columns + stop - start == block.columns.stop
+    on_rim = numbering.on_rim(runs, block)
     return _checked([_Outlined([runs], len(firsts) - len(np.unique(part[on_rim])))])
 
 

@@ -48,6 +48,12 @@ class Numbering(NamedTuple):
         line = positions // self.width
         return line - line // (self.rows + 1) * (self.rows + 1), positions - line * self.width
 
+    def on_rim(self, runs: Runs, block: Block) -> np.ndarray:
+        """Whether each of a block's runs reaches its edge, and so may go on in the next block."""
+        rows, columns = self.locate(runs.start)
+        at_sides = (columns == block.columns.start) | (columns + runs.stop - runs.start == block.columns.stop)
+        return at_sides | (rows == block.rows.start) | (rows == block.rows.stop - 1)
+
     def offsets(self, block: Block) -> np.ndarray:
         """For each row of each of a block's steps: a bin's position, less its flat index in the block."""
         steps, rows = np.mgrid[block.steps, block.rows].astype(np.int64)
