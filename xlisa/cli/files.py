@@ -257,8 +257,9 @@ class Output:
         """Save the result, if asked to. Gives one that can be summed up without computing it again."""
         if self.output is None:
             return result
+        from xlisa.io.location import Location
+        from xlisa.io.save import dissolves
         from xlisa.io.store.files import FITS_IN_MEMORY, TABLES
-        from xlisa.patches.tables import holds_patches
 
         storage, ending = files.storage(self.output), self.output.rstrip("/").lower().rpartition(".")[2]
         layers = (
@@ -266,8 +267,8 @@ class Output:
         )
         size = (result if hasattr(result, "data_vars") else result.to_dataset(name=object())).nbytes
         is_table = f".{ending}" in TABLES
-        dissolves = holds_patches(result) and layers is None if self.dissolve is None else self.dissolve
-        in_memory = (is_table and not dissolves) or (ending != "zarr" and size <= FITS_IN_MEMORY)
+        by_bin = is_table and not dissolves(result, Location.of(self.output, storage), self.dissolve, layers)
+        in_memory = by_bin or (ending != "zarr" and size <= FITS_IN_MEMORY)
         result = result.compute() if in_memory else result
         result.stlisa.save(
             self.output,

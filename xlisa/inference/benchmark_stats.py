@@ -19,6 +19,7 @@ from xlisa.kernels.draws import Draws, draw, locate
 from xlisa.kernels.histogram import ValueHistogram, add_value_histograms, histogram_of
 from xlisa.kernels.moments import Moments, add_powers, span_moments
 from xlisa.panel.layout import Array
+from xlisa.panel.values import CENSUS_CODES
 
 Span: TypeAlias = tuple[int, int]
 """The steps start:stop whose bins make up a benchmark."""
@@ -28,7 +29,7 @@ _TILE_BINS = 2**19
 _SENTINELS = np.array(
     [-999, -999.9, -9999, -9999.9, -99999, -999999, -32768, -32767, 32767, 65535, 99999, 999999]
     + [-99.9, -99.99, -999.99, -9999.99, -9999999, -99999999, 999.9, 9999.9, -7777, -8888]
-    + [-111_111_111 * digit for digit in (2, 3, 5, 6, 8, 9)]  # the United States census's
+    + CENSUS_CODES.tolist()
     + [sign * value for value in (2.0**31, 1e20, 1e30, 1e35, 1e36, 9.96921e36, 1e37) for sign in (1, -1)]
 )
 

@@ -138,10 +138,11 @@ def _by_format(
     for array, dim, source in zip(arrays, dims, sources, strict=True):
         if dim is None or dim == "band" or dim not in array.coords:
             raise no_match(source, time_format)
-        labels = array[dim].to_series().map(lambda each: each.decode() if isinstance(each, bytes) else each)
-        reader = StampReader(f"The axis {dim!r} of {source}", time_format)
-        is_done = source.kind in ("geotiff", "raster")
-        dated.append(array if is_done else array.assign_coords({dim: reader.labels(labels).to_numpy()}))
+        if source.kind not in ("geotiff", "raster"):  # Their bands are dated already.
+            labels = array[dim].to_series().map(lambda x: x.decode() if isinstance(x, bytes) else x)
+            reader = StampReader(f"The axis {dim!r} of {source}", time_format)
+            array = array.assign_coords({dim: reader.labels(labels).to_numpy()})
+        dated.append(array)
     return dated, None
 
 

@@ -50,7 +50,8 @@ def check_dissolvable(target: Location) -> None:
         )
 
 
-def _dissolves(result: Result, target: Location, dissolve: bool | None, layers: object) -> bool:
+def dissolves(result: Result, target: Location, dissolve: bool | None, layers: object) -> bool:
+    """Whether the result is written as polygons, or as their table, rather than bin by bin."""
     if dissolve is None:
         return holds_patches(result) and target.suffix in files.TABLES and layers is None
     if check_flag("dissolve", dissolve):
@@ -130,7 +131,7 @@ def save(
     location = Location.of(target, storage_options)
     overwrite, resume = check_flag("overwrite", overwrite), check_flag("resume", resume)
     dataset = to_stored(result, layers)
-    dissolve = _dissolves(result, location, dissolve, layers)
+    dissolve = dissolves(result, location, dissolve, layers)
     kind = kind_of(dataset.attrs) or "result"
     check_target(location, kind, overwrite=overwrite, resume=resume)
     refuse_own_input(dataset, location)

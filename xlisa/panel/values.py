@@ -18,6 +18,9 @@ _NODATA_KEYS = ("_FillValue", "missing_value", "nodatavals", "nodata")
 DECODED_KEYS = (*_NODATA_KEYS, *RANGE_KEYS, "scale_factor", "add_offset", "_Unsigned")
 """The attributes that `decode` acts on, and that no longer hold afterwards."""
 
+CENSUS_CODES = -111_111_111 * np.array([2, 3, 5, 6, 8, 9])
+"""By these the United States census marks what it could not estimate."""
+
 EXACT = "xlisa_exact"
 """An attribute that marks float32 values as having been integers.
 

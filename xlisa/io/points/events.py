@@ -48,6 +48,11 @@ class Events:
         values = np.concatenate([piece[axis] for piece in self.extremes])
         return values.min(), values.max()
 
+    @property
+    def box(self) -> np.ndarray:
+        """The extents of x and of y, as two rows."""
+        return np.array([self.extent(0), self.extent(1)])
+
 
 def _column(table: Table, given: Hashable | None, name: str, names: Sequence[str]) -> str:
     if given is not None:

@@ -72,7 +72,7 @@ def new_hexagons(events: Events, cell: Radius, scratch: IO[bytes], *, fill: bool
     extent, (moved, size) = describe_extent(events), on_map(events, cell, scratch)
     units = np.array([size / math.sqrt(12), size / 2])
     with np.errstate(over="ignore"):
-        box = np.array([moved.extent(0), moved.extent(1)]) / units[:, None]
+        box = moved.box / units[:, None]
     if not np.abs(box).max() < _FARTHEST:
         raise XlisaError(
             f"{extent}, too far from the origin for hexagons of this size. Look for a stray coordinate, or "

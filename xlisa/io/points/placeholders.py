@@ -8,14 +8,10 @@ import numpy as np
 
 from xlisa.errors import option, warn
 from xlisa.io.points.events import Events
+from xlisa.io.points.steps import DAY
 
-_DAY = 86_400 * 10**6
 _ENOUGH = 5
 _UNITS = {1: ("D", "a day", "time of day"), 28: ("M", "a month", "day"), 365: ("Y", "a year", "month")}
-
-
-def _box(events: Events) -> np.ndarray:
-    return np.array([events.extent(0), events.extent(1)])
 
 
 def without_origin(events: Events, scratch: IO[bytes]) -> Events:
@@ -27,7 +23,7 @@ def without_origin(events: Events, scratch: IO[bytes]) -> Events:
     for piece in events:
         others.add([each[(piece[0] != 0) | (piece[1] != 0)] for each in piece])
         is_rounded &= not (piece[0] % 0.5).any() and not (piece[1] % 0.5).any()
-    box, in_degrees = _box(others), events.crs is not None and events.crs.is_geographic
+    box, in_degrees = others.box, events.crs is not None and events.crs.is_geographic
     gap = np.abs(np.clip(0, *box.T)).max()
     if sum(others.sizes) >= _ENOUGH and gap > min(np.ptp(box, axis=1).max(), 1 if in_degrees else np.inf):
         others.dropped["at_origin"] = events.at_origin
@@ -43,7 +39,7 @@ def without_origin(events: Events, scratch: IO[bytes]) -> Events:
 def warn_of_coarse_times(events: Events, edges: np.ndarray) -> None:
     """Dates with no clock all fall into the first of a day's steps; and likewise months and years."""
     shortest = np.diff(edges.view(np.int64)).min()
-    if not (longer := [unit for days, unit in _UNITS.items() if shortest < days * _DAY]):
+    if not (longer := [unit for days, unit in _UNITS.items() if shortest < days * DAY]):
         return
     code, span, lacking = longer[0]
     stamps = (piece[2].view("M8[us]") for piece in events)

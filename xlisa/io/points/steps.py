@@ -14,14 +14,14 @@ from xlisa.io.tables.stamps import StampReader
 
 MAX_STEPS = 100_000
 _SECOND = 10**6
-_DAY = 86_400 * _SECOND
+DAY = 86_400 * _SECOND
 _MONTHS = {"month mo": 1, "quarter q qs": 3, "year yr y ys": 12}
 _MICROSECONDS = {
     "second sec s": _SECOND,
     "minute min": 60 * _SECOND,
     "hour hr h": 3600 * _SECOND,
-    "day d": _DAY,
-    "week wk w": 7 * _DAY,
+    "day d": DAY,
+    "week wk w": 7 * DAY,
 }
 _LONGEST_YEARS = 1000
 
@@ -37,7 +37,7 @@ class Step:
         if self.months:
             return first.astype("M8[Y]" if 12 % self.months == 0 or self.months % 12 == 0 else "M8[M]")
         day = first.astype("M8[D]")
-        weekly = self.microseconds % (7 * _DAY) == 0
+        weekly = self.microseconds % (7 * DAY) == 0
         return np.busday_offset(day, 0, roll="backward", weekmask="Mon") if weekly else day
 
     def _edges(self, origin: np.datetime64, numbers: np.ndarray) -> np.ndarray:
@@ -85,7 +85,7 @@ def parse_step(step: object) -> Step:
             for units in (_MONTHS, _MICROSECONDS)
         )
         parsed = Step(months, microseconds)
-    if 0 < parsed.months <= 12 * _LONGEST_YEARS or 0 < parsed.microseconds <= 366 * _DAY * _LONGEST_YEARS:
+    if 0 < parsed.months <= 12 * _LONGEST_YEARS or 0 < parsed.microseconds <= 366 * DAY * _LONGEST_YEARS:
         return parsed
     raise XlisaError(
         f"{option('step', step, most=60)} is not a length of time up to {_LONGEST_YEARS:,} years. Give a "

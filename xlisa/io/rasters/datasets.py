@@ -186,9 +186,8 @@ def read_variable(raw: xr.Dataset, name: str, source: Source, *, decode_times: b
         chunks = auto_chunks(array, stored.encoding.get("preferred_chunks", {}))
         watched = None if source.kind == "zarr" or source.is_opendap else source
         if convert is None:
-            return _one_version(
-                array.copy(deep=False, data=lazy_variable(array.variable, chunks, source, watched))
-            )
-        array = array.copy(deep=False, data=lazy_variable(stored, chunks, source, watched, convert))
-    array.attrs = {key: value for key, value in array.attrs.items() if key not in DECODED_KEYS}
-    return _one_version(array)
+            values = lazy_variable(array.variable, chunks, source, watched)
+        else:
+            values = lazy_variable(stored, chunks, source, watched, convert)
+            array.attrs = {key: value for key, value in array.attrs.items() if key not in DECODED_KEYS}
+        return _one_version(array.copy(deep=False, data=values))

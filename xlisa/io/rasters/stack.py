@@ -91,15 +91,19 @@ def _check_alike(arrays: Sequence[xr.DataArray], sources: Sequence[Source]) -> N
             )
 
 
+def _spelt(source: Source) -> str:
+    return unquote(str(source)) if source.is_http else str(source)
+
+
 def _names(sources: Sequence[Source]) -> list[list[str]]:
     """The files' own names, and then those with the folders in which they differ."""
-    paths = [posixpath.splitext(unquote(str(s)) if s.is_http else str(s))[0] for s in sources]
+    paths = [posixpath.splitext(_spelt(s))[0] for s in sources]
     shared = posixpath.commonprefix(paths).rfind("/") + 1
     return [[posixpath.basename(path) for path in paths], [path[shared:] for path in paths]]
 
 
 def times_by_format(sources: Sequence[Source], time_format: str) -> pd.Index:
-    whole = [unquote(str(each)) if each.is_http else str(each) for each in sources]
+    whole = [_spelt(each) for each in sources]
     tries = [[posixpath.basename(path) for path in whole], _names(sources)[1], whole]
     found = [dates for names in tries if (dates := dates_by_format(names, time_format)) is not None]
     if not found:

@@ -49,9 +49,9 @@ def is_scaled_as_floats(file: Any) -> bool:
 
 def tagged_encoding(file: Any, band: int, source: Source) -> dict[str, Any]:
     """CF's attributes for a band of integers, from tags that a conversion from HDF or netCDF has left."""
-    tags, attrs = _tags(file, band), dict[str, Any]()
     if np.dtype(file.dtypes[band - 1]).kind == "f":
-        return attrs  # Tags outlive the unpacking that made these floats.
+        return {}  # Tags outlive the unpacking that made these floats.
+    tags, attrs = _tags(file, band), dict[str, Any]()
     if file.nodatavals[band - 1] is None and (fill := _numbers(tags, "_fillvalue", "missing_value")):
         attrs["_FillValue"] = fill
     if len(ends := _numbers(tags, "valid_range")) == 2:
@@ -97,9 +97,9 @@ def _candidates(file: Any, count: int, source: Source) -> Iterator[tuple[str, pd
         yield from read(texts, "its sidecar")
     bands = [_tags(file, band + 1) for band in range(count)]
     for key in (key for key in bands[0] if all(key in tags for tags in bands)):
-        where, numbers = f"the tag {key!r}", [_numbers(tags, key)[:1] for tags in bands]
-        dim = key.removeprefix("netcdf_dim_")
-        if dim != key and all(numbers) and f"{dim}#units" in bands[0]:
+        where, dim = f"the tag {key!r}", key.removeprefix("netcdf_dim_")
+        is_axis = dim != key and f"{dim}#units" in bands[0]
+        if is_axis and all(numbers := [_numbers(tags, key)[:1] for tags in bands]):
             attrs = {k: bands[0][f"{dim}#{k}"] for k in ("units", "calendar") if f"{dim}#{k}" in bands[0]}
             if (dates := decoded_times(xr.Variable("time", np.ravel(numbers), attrs))) is not None:
                 yield where, xr.DataArray(dates).to_index()

@@ -11,6 +11,7 @@ import pandas as pd
 from xlisa.errors import XlisaError, mention, require
 from xlisa.io.formats import kind_by_content
 from xlisa.io.sources import Source, reading, scratch_folder
+from xlisa.io.store import qgis_style
 from xlisa.panel.labels import listed
 
 _HEAD = 2**20
@@ -38,7 +39,7 @@ def _check_content(source: Source, path: Path) -> None:
 
 def _read_layer(source: Source, path: str, layer: str | None, encoding: str | None) -> pd.DataFrame:
     geopandas = require("geopandas", extra="vector", purpose="Reading a vector file")
-    layers = [name for name in geopandas.list_layers(path)["name"] if name != "layer_styles"]
+    layers = [name for name in geopandas.list_layers(path)["name"] if name != qgis_style.TABLE]
     if layer not in layers and (layer is not None or len(layers) > 1):
         raise XlisaError(
             f"{source} has the layers {listed(layers)}. Choose one with "

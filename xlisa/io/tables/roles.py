@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from xlisa.errors import XlisaError, function_name, option, warn
 from xlisa.guesses import guessed
 from xlisa.io.tables.numbers import tidy_text
 from xlisa.io.tables.table import TIME_NAMES, Table
-from xlisa.io.tables.values import dated_columns, holds_numbers
+from xlisa.io.tables.values import dated_columns, holds_numbers, names_several
 from xlisa.panel.labels import listed
 
 _REMARK = re.compile(
@@ -22,10 +23,6 @@ _REMARK = re.compile(
 )
 _CODE = re.compile(r"(?i)id$|code|fips|nuts|zip|(?<![a-z])no$")
 _TIMELY = re.compile(r"(?i)date|time|year|month|week|(?<![a-z])(?:yr|day|quarter|wave)(?![a-z])")
-
-
-def _is_wide(value: Any) -> bool:
-    return isinstance(value, Iterable) and not isinstance(value, str)
 
 
 def _fill(places: pd.Series, times: pd.Series) -> float:
@@ -40,8 +37,21 @@ def _are_whole(column: pd.Series) -> bool:
     return bool(column.dropna().drop_duplicates().astype(str).str.fullmatch(r"\s*(?:\d+(?:\.0)?)?\s*").all())
 
 
+def _warn_if_also_long(table: Table, sample: pd.DataFrame, usual: str, candidates: list[str]) -> None:
+    """Rows that are each taken for a place may be a long table whose time has an unusual name."""
+    timely = [name for name in table.columns if name != usual and _TIMELY.search(name)]
+    for place, step in product(candidates, timely):
+        if place != step and _fill(sample[place], sample[step]) > 0.9:
+            warn(
+                f"Each row of {table.name} is taken for a place, by {usual!r}. The rows also fit the "
+                f"places {place!r} at the times {step!r}. For that, give {option('location', place)} "
+                f"and {option('time', step)}."
+            )
+            return
+
+
 def _by_evidence(table: Table, time: str | None, value: Any) -> str | None:
-    given = value if _is_wide(value) else [value]
+    given = value if names_several(value) else [value]
     taken = {time, *table.named(TIME_NAMES), *table.named([str(name).casefold() for name in given])}
     sample = next(table.pieces(table.columns, {}))
     free = [name for name in table.columns if name not in taken]
@@ -50,7 +60,9 @@ def _by_evidence(table: Table, time: str | None, value: Any) -> str | None:
     codes = [name for name in free[:1] if not re.search(r"\d{4}", name) and (value is not None or free[1:])]
     # A column of regions may come before the column of the places in them.
     usual = max(words or codes, key=lambda name: sample[name].nunique(), default=None)
-    is_wide = _is_wide(value) or (value is None and any(len(g) > 1 for g in dated_columns(free).values()))
+    is_wide = names_several(value) or (
+        value is None and any(len(g) > 1 for g in dated_columns(free).values())
+    )
     if time is None and is_wide:
         unique = [
             name for name in (usual, *codes) if name and sample[name].replace("", None).dropna().is_unique
@@ -58,15 +70,8 @@ def _by_evidence(table: Table, time: str | None, value: Any) -> str | None:
         return next(iter(unique), usual)
     others = [name for name in free if name not in words and _are_whole(sample[name])]
     if not (named := [time] if time else table.named(TIME_NAMES)) or len(named) > 1:
-        if usual and (timely := [name for name in table.columns if name != usual and _TIMELY.search(name)]):
-            for place, step in ((a, b) for a in (*words, *others) for b in timely if a != b):
-                if sample[usual].is_unique and _fill(sample[place], sample[step]) > 0.9:
-                    warn(
-                        f"Each row of {table.name} is taken for a place, by {usual!r}. The rows also fit the "
-                        f"places {place!r} at the times {step!r}. For that, give {option('location', place)} "
-                        f"and {option('time', step)}."
-                    )
-                    break
+        if usual and sample[usual].is_unique:
+            _warn_if_also_long(table, sample, usual, [*words, *others])
         return usual
     fills = {name: _fill(sample[name], sample[named[0]]) for name in (*words, *others)}
     # A map may have a column of dates of its own, such as when each town was founded.
@@ -121,7 +126,7 @@ def default_location(table: Table, time: str | None, value: Any) -> str | None:
 def default_time(table: Table, location: str | None, value: Any) -> str | None:
     """A column named like time, where places repeat: a map's own date column is no time axis."""
     named = [name for name in table.named(TIME_NAMES) if name != location]
-    if len(named) != 1 or _is_wide(value):
+    if len(named) != 1 or names_several(value):
         return None
     if location is None:
         repeats = table.shapes is not None and table.shapes.to_wkb().duplicated().any()

@@ -19,11 +19,11 @@ from xlisa.io.tables.table import Table
 from xlisa.panel.date_grammar import MONTH_NAME
 from xlisa.panel.dates import dates_in_names
 from xlisa.panel.labels import listed
+from xlisa.panel.values import CENSUS_CODES
 
 MAX_BINS = 250_000_000
 """The most bins that a table or a set of events may be spread over: 2 GB of float64."""
 
-_CENSUS_CODES = -111_111_111 * np.array([2, 3, 5, 6, 8, 9])
 _MAP_THEM = 'Map each column to its time, as in value={"pop92": 1992, "pop96": 1996}.'
 
 
@@ -78,9 +78,14 @@ def holds_numbers(column: pd.Series) -> bool:
     return 2 * sum(map(is_number, cells)) > len(cells)
 
 
+def names_several(value: Any) -> bool:
+    """Whether the option `value` gives the columns of a wide table."""
+    return isinstance(value, Iterable) and not isinstance(value, str)
+
+
 def choose_values(table: Table, value: Any, taken: Collection[str | None], *, long: bool) -> Values:
     """The columns that `value` names, or the only ones that can be meant."""
-    if isinstance(value, Iterable) and not isinstance(value, str):
+    if names_several(value):
         columns = [table.column(name, "value") for name in value]
         if long or not columns:
             raise XlisaError(
@@ -115,7 +120,7 @@ def read_values(table: Table, frame: pd.DataFrame, values: Values, reader: Numbe
     """The numbers, with a row for each of the values' columns."""
     table.check_decoded(values.columns)
     numbers = np.stack([reader.read(frame[name], table.describe(name)) for name in values.columns])
-    if (coded := np.isin(numbers, _CENSUS_CODES.astype(numbers.dtype))).any():
+    if (coded := np.isin(numbers, CENSUS_CODES.astype(numbers.dtype))).any():
         warn(
             f"{coded.sum():,} values of {table.name} are codes such as {numbers[coded][0]:.0f}, by which the "
             "United States census marks what it could not estimate. They are taken as missing."
