@@ -1,4 +1,4 @@
-"""The sorted tables, the boxes and the grouping of bins, against a plain count of the draws."""
+"""The sorted tables, the cells and the grouping of bins, against a plain count of the draws."""
 
 import numpy as np
 from hypothesis import given, settings
@@ -17,10 +17,10 @@ MOST = 6
     shape=st.sampled_from([nulls.SUM, nulls.SQUARES]),
     permutations=st.sampled_from([1, 31, 199, 2500]),
     run=st.sampled_from([1, 7, 60, 1500]),
-    slots=st.sampled_from([1, 3, MOST + 1]),
+    expected=st.sampled_from([1, 3000, 10**6]),
     spread=st.sampled_from([1, 3, 1000, "heavy"]),
 )
-def test_counts_equal_a_plain_count(seed, shape, permutations, run, slots, spread):
+def test_counts_equal_a_plain_count(seed, shape, permutations, run, expected, spread):
     rng, size = np.random.default_rng(seed), 3000
     # Whole numbers add up exactly, so the two counts must agree on every tie.
     heavy = np.rint(np.clip(rng.standard_cauchy(size) * 10, -1e6, 1e6))
@@ -43,8 +43,8 @@ def test_counts_equal_a_plain_count(seed, shape, permutations, run, slots, sprea
     null = nulls.new_null(shape, permutations, MOST + 1)
     nulls.load(null, values, *draws, MOST + 1)
     upper, lower = np.empty((2, size))
-    tables, patterns = counting.new_tables(null, slots), equal_patterns(MOST, 1.0, 1.0)
+    counter = counting.DrawCounter(null, expected, (values.min(), values.max()))
     bins = (neighbours.astype(float), status, np.empty(size, np.int32), values, low, high, upper, lower)
-    counting.count(null, tables, patterns, *bins)
+    counter.count(equal_patterns(MOST, 1.0, 1.0), *bins)
     assert upper[checked].tolist() == [1 + (drawn(i) >= low[i]).sum() for i in checked]
     assert lower[checked].tolist() == [1 + (drawn(i) <= high[i]).sum() for i in checked]

@@ -26,19 +26,16 @@ def _mix(state: np.uint64) -> np.uint64:
 
 
 @kernel
-def _draw_rows(seed: np.uint64, size: int, table: np.ndarray) -> None:
-    rows, columns = table.shape
-    slots = 64
-    while slots < 8 * columns:
-        slots *= 2
-    # A hash set of the row's bins so far; an entry counts only while it bears that row's number.
-    held, held_in = np.zeros(slots, np.int64), np.full(slots, -1, np.int64)
+def _draw_rows(seed: np.uint64, size: int, table: np.ndarray, held: np.ndarray, held_in: np.ndarray) -> None:
+    """`held` is a hash set of the row's bins so far. An entry counts while `held_in` bears that row's number."""
+    (rows, columns), slots = table.shape, len(held)
     for row in range(rows):
         state = _mix(_mix(seed) + np.uint64(row))
         column = 0
         while column < columns:
             state += np.uint64(0x9E3779B97F4A7C15)
-            rank = min(int(np.int64(_mix(state) >> np.uint64(11)) * 2.0**-53 * size), size - 1)
+            rank = np.int64(np.int64(_mix(state) >> np.uint64(11)) * 2.0**-53 * size)
+            rank -= rank == size
             slot = rank & (slots - 1)
             while held_in[slot] == row and held[slot] != rank:
                 slot = (slot + 1) & (slots - 1)
@@ -46,13 +43,6 @@ def _draw_rows(seed: np.uint64, size: int, table: np.ndarray) -> None:
                 held[slot], held_in[slot] = rank, row
                 table[row, column] = rank
                 column += 1
-
-
-@kernel
-def _pack(table: np.ndarray, row_bits: int, column_bits: int) -> None:
-    for row in range(table.shape[0]):
-        for column in range(table.shape[1]):
-            table[row, column] = (table[row, column] << row_bits | row) << column_bits | column
 
 
 @kernel
@@ -66,13 +56,15 @@ def _unpack(packed: np.ndarray, row_bits: int, column_bits: int, row: np.ndarray
 def draw(seed: int, size: int, permutations: int, columns: int) -> Draws:
     """Draw `permutations` rows of `columns` distinct ranks below `size`."""
     table = np.empty((permutations, columns), np.int64)
-    _draw_rows(np.uint64(seed), size, table)
+    _draw_rows(np.uint64(seed), size, table, *np.full((2, 16 << columns.bit_length()), -1))
     row_bits, column_bits = permutations.bit_length(), columns.bit_length()
     if size.bit_length() + row_bits + column_bits >= 64:
         order = np.argsort(table, axis=None, kind="stable")
         return Draws(table.ravel()[order], *np.divmod(order.astype(np.int32), np.int32(columns)))
     # Sorting plain integers is several times quicker than an argsort.
-    _pack(table, row_bits, column_bits)
+    table <<= row_bits + column_bits
+    table |= np.arange(permutations)[:, None] << column_bits
+    table |= np.arange(columns)
     draws = Draws(table.ravel(), *np.empty((2, table.size), np.int32))
     draws.rank.sort()
     _unpack(draws.rank, row_bits, column_bits, draws.row, draws.column)
@@ -80,15 +72,15 @@ def draw(seed: int, size: int, permutations: int, columns: int) -> Draws:
 
 
 @kernel
-def locate(
-    values: np.ndarray, first_rank: np.ndarray, rank: np.ndarray, entry: np.ndarray, place: np.ndarray
+def _locate(
+    values: np.ndarray,
+    first_rank: np.ndarray,
+    rank: np.ndarray,
+    entry: np.ndarray,
+    place: np.ndarray,
+    valid: np.ndarray,
 ) -> int:
-    """Find the sorted `rank`s that fall in the rows of `values`, given each row's first rank.
-
-    Writes their positions in `rank` to `entry` and their flat places to `place`, and returns how many.
-    """
     rows, columns = values.shape
-    valid = np.empty(columns + 1, np.int64)
     found = j = 0
     for row in range(rows):
         low, high = j, len(rank)
@@ -111,3 +103,13 @@ def locate(
             entry[found], place[found] = j, row * columns + (x if n == columns else valid[x])
             found, j = found + 1, j + 1
     return found
+
+
+def locate(
+    values: np.ndarray, first_rank: np.ndarray, rank: np.ndarray, entry: np.ndarray, place: np.ndarray
+) -> int:
+    """Find the sorted `rank`s that fall in the rows of `values`, given each row's first rank.
+
+    Writes their positions in `rank` to `entry` and their flat places to `place`, and returns how many.
+    """
+    return _locate(values, first_rank, rank, entry, place, np.empty(values.shape[1] + 1, np.int64))

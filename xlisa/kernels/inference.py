@@ -125,17 +125,25 @@ def normal_tails(z: np.ndarray, side: np.ndarray, upper: np.ndarray, lower: np.n
 
 
 @kernel
-def _p_values(
+def conclude(
     upper: np.ndarray,
     lower: np.ndarray,
-    whole: float,
     side: np.ndarray,
     status: np.ndarray,
+    whole: float,
     alternative: int,
+    upper_class: int | None,
+    tiny: float,
+    statistic: np.ndarray,
+    z: np.ndarray,
     p: np.ndarray,
+    category: np.ndarray,
 ) -> None:
-    """Turn tails, out of `whole`, into p. They swap where `side` is -1, and p is 1 where it is 0."""
-    tiny = np.finfo(p.dtype).tiny
+    """From the tails, out of `whole`, to the finished layers.
+
+    The tails swap where `side` is -1, and p is 1 where it is 0. No p is under `tiny`. `upper_class` replaces
+    the lower tail's class where the test looks at the upper tail.
+    """
     factor, one_sided = 2.0 if alternative == _TWO_SIDED else 1.0, alternative >= _GREATER
     wanted = -1 if alternative == _LESS else 1
     for i in range(len(p)):
@@ -144,47 +152,13 @@ def _p_values(
         value = factor * tail / whole
         value = 1.0 if (value > 1.0) | (side[i] == 0) else (value if value > tiny else tiny)
         p[i] = value if status[i] == 0 else np.nan
-
-
-@kernel
-def _choose_tail(
-    upper: np.ndarray, lower: np.ndarray, alternative: int, if_upper: int, category: np.ndarray
-) -> None:
-    """Replace the lower tail's class by `if_upper` where the test looks at the upper tail."""
-    if alternative == _GREATER:
-        category[:] = if_upper
-    elif alternative != _LESS:
-        for i in range(len(category)):
-            category[i] += (if_upper - category[i]) * (upper[i] < lower[i])
-
-
-@kernel
-def _blank_untested(status: np.ndarray, statistic: np.ndarray, z: np.ndarray, category: np.ndarray) -> None:
-    """Clear what the formulas wrote for bins that have no test."""
-    for i in range(len(status)):
+    if upper_class is not None:
+        for i in range(len(p) if alternative != _LESS else 0):
+            category[i] += (upper_class - category[i]) * (one_sided | (upper[i] < lower[i]))
+    untested = False
+    for i in range(len(p)):
+        untested |= status[i] != 0
+    for i in range(len(p) if untested else 0):
         statistic[i] = statistic[i] if status[i] >= 0 else np.nan
-    for i in range(len(status)):
         z[i] = z[i] if status[i] == 0 else np.nan
-    for i in range(len(status)):
-        category[i] = category[i] if status[i] == 0 else min(status[i], 0)
-
-
-@kernel
-def conclude(
-    upper: np.ndarray,
-    lower: np.ndarray,
-    side: np.ndarray,
-    status: np.ndarray,
-    whole: float,
-    alternative: int,
-    upper_class: int,
-    statistic: np.ndarray,
-    z: np.ndarray,
-    p: np.ndarray,
-    category: np.ndarray,
-) -> None:
-    """From the tails, out of `whole`, to the finished layers."""
-    _p_values(upper, lower, whole, side, status, alternative, p)
-    if upper_class:
-        _choose_tail(upper, lower, alternative, upper_class, category)
-    _blank_untested(status, statistic, z, category)
+        category[i] = category[i] if status[i] == 0 else (status[i] if status[i] < 0 else 0)

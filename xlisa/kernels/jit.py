@@ -3,14 +3,35 @@
 from __future__ import annotations
 
 import hashlib
+import logging
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+
+class _Notice(event.Listener):
+    """Says once that the wait is for the compiler. A kernel that is loaded from the cache sends no event."""
+
+    is_given = False
+
+    def on_start(self, started: event.Event) -> None:
+        if not self.is_given and started.data["dispatcher"].py_func.__module__.startswith("xlisa."):
+            self.is_given = True
+            logging.getLogger("xlisa").warning(
+                "xlisa is compiling its kernels. That takes a few seconds for each method, on its first use."
+            )
+
+    def on_end(self, ended: event.Event) -> None:
+        return
+
+
+event.register("numba:compile", _Notice())
 
 
 @cache
@@ -33,7 +54,7 @@ def _compile(function: F, **options: Any) -> F:
     digest = hashlib.sha256(_sources_digest() + repr(constants).encode())
     function.__qualname__ += f"_{digest.hexdigest()[:12]}"
     # Serial, because numba's parallel mode aborts under Dask's threads on its workqueue layer.
-    options |= {"nogil": True, "error_model": "numpy"}
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         return cast(F, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # No folder is writable, so each process compiles for itself.
@@ -46,5 +67,5 @@ def kernel(function: F) -> F:
 
 
 def inline(function: F) -> F:
-    """A small helper of kernels, compiled into each that calls it."""
-    return _compile(function, forceinline=True)
+    """A small helper of kernels, compiled into each that calls it. Python must not call it."""
+    return _compile(function, forceinline=True, no_cpython_wrapper=True)

@@ -6,7 +6,6 @@ values are then added as 60-bit fixed-point integers, and integer sums do not de
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -29,12 +28,11 @@ class Moments(NamedTuple):
     high: float
 
 
-@inline
-def _frame(low: float, high: float) -> tuple[float, float]:
-    """The origin and the unit, a power of two, that map a range into [-1, 1]."""
-    origin = min(max(0.0, low), high)
-    exponent = math.frexp(max(high - origin, origin - low))[1]
-    return origin, math.ldexp(1.0, min(max(exponent, -1000), 1023))
+def _frame(low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The origins and the units, powers of two, that map ranges into [-1, 1]."""
+    origin = np.minimum(np.maximum(low, 0.0), high)
+    exponent = np.frexp(np.maximum(high - origin, origin - low))[1]
+    return origin, np.ldexp(1.0, np.minimum(np.maximum(exponent, -1000), 1023))
 
 
 @inline
@@ -49,11 +47,9 @@ def _fixed_point(value: float) -> tuple[np.int64, np.int64]:
 
 
 @kernel
-def add_powers(values: np.ndarray, low: np.ndarray, high: np.ndarray, sums: np.ndarray) -> None:
-    """Add the first four powers of each row of `values` (a step) to `sums`, as pairs of integers."""
+def _add_powers(values: np.ndarray, origins: np.ndarray, units: np.ndarray, sums: np.ndarray) -> None:
     for step in range(values.shape[0]):
-        origin, unit = _frame(low[step], high[step])
-        scale = 1.0 / unit
+        origin, scale = origins[step], 1.0 / units[step]
         a1 = b1 = a2 = b2 = a3 = b3 = a4 = b4 = np.int64(0)
         for i in range(values.shape[1]):
             u = (values[step, i] - origin) * scale
@@ -71,45 +67,41 @@ def add_powers(values: np.ndarray, low: np.ndarray, high: np.ndarray, sums: np.n
             sums[step, column] += total - values.shape[1] * _bits(_FINE if column % 2 else _COARSE)
 
 
-@inline
-def _raw_moment(sums: np.ndarray, step: int, power: int, size: float) -> float:
-    return (sums[step, 2 * power - 2] * 2.0**-30 + sums[step, 2 * power - 1] * 2.0**-60) / size
+@np.errstate(all="ignore")
+def add_powers(values: np.ndarray, low: np.ndarray, high: np.ndarray, sums: np.ndarray) -> None:
+    """Add the first four powers of each row of `values` (a step) to `sums`, as pairs of integers."""
+    _add_powers(values, *_frame(low, high), sums)
 
 
-@kernel
+@np.errstate(all="ignore")
 def span_moments(
     size: np.ndarray, low: np.ndarray, high: np.ndarray, sums: np.ndarray, spans: np.ndarray
 ) -> np.ndarray:
     """The `Moments` of each span of steps, as rows."""
-    result = np.full((len(spans), 7), np.nan)
-    for span in range(len(spans)):
-        n, least, most, first, shift = 0.0, np.inf, -np.inf, np.nan, 0.0
-        for t in range(spans[span, 0], spans[span, 1]):
-            if size[t]:
-                origin, unit = _frame(low[t], high[t])
-                mean = origin + unit * _raw_moment(sums, t, 1, size[t])
-                first = mean if n == 0 else first
-                n, shift = n + size[t], shift + size[t] * (mean - first)
-                least, most = min(least, low[t]), max(most, high[t])
-        result[span, 0] = n
-        if n == 0:
-            continue
-        centre, span_unit = first + shift / n, _frame(least, most)[1]
-        m2 = m3 = m4 = 0.0
-        for t in range(spans[span, 0], spans[span, 1]):
-            if size[t]:
-                origin, unit = _frame(low[t], high[t])
-                r1, r2 = _raw_moment(sums, t, 1, size[t]), _raw_moment(sums, t, 2, size[t])
-                r3, r4 = _raw_moment(sums, t, 3, size[t]), _raw_moment(sums, t, 4, size[t])
-                ratio = unit / span_unit if high[t] > low[t] else 0.0
-                c2 = (r2 - r1 * r1) * ratio**2
-                c3 = (r3 - 3 * r1 * r2 + 2 * r1**3) * ratio**3
-                c4 = (r4 - 4 * r1 * r3 + 6 * r1 * r1 * r2 - 3 * r1**4) * ratio**4
-                d, share = (origin + unit * r1 - centre) / span_unit, size[t] / n
-                m2 += share * (c2 + d * d)
-                m3 += share * (c3 + 3 * d * c2 + d**3)
-                m4 += share * (c4 + 4 * d * c3 + 6 * d * d * c2 + d**4)
-        std = math.sqrt(max(m2, 0.0)) if most > least else 0.0
-        for column, value in enumerate((centre, std * span_unit, m3 / std**3, m4 / std**4, least, most)):
-            result[span, column + 1] = value
-    return result
+    start, stop = spans.T
+    steps = start[:, None] + np.arange(max((stop - start).max(), 1))
+    counts = size.take(steps, mode="clip") * (steps < stop[:, None])
+    held, n, steps = counts > 0, counts.sum(axis=1, keepdims=True), steps.clip(0, len(size) - 1)
+
+    def total(terms: np.ndarray) -> np.ndarray:
+        # A running sum adds in the order of the steps, which `sum` does not promise.
+        return np.where(held, terms, 0.0).cumsum(axis=1)[:, -1:]
+
+    r1, r2, r3, r4 = ((sums[:, ::2] * 2.0**-30 + sums[:, 1::2] * 2.0**-60) / size[:, None]).T[:, steps]
+    low, high = np.where(held, low[steps], np.inf), np.where(held, high[steps], -np.inf)
+    least, most = low.min(axis=1, keepdims=True), high.max(axis=1, keepdims=True)
+    (origin, unit), span_unit = _frame(low, high), _frame(least, most)[1]
+    mean = origin + unit * r1
+    first = np.take_along_axis(mean, held.argmax(axis=1, keepdims=True), axis=1)
+    centre = first + total(counts * (mean - first)) / n
+
+    ratio = np.where(high > low, unit / span_unit, 0.0)
+    c2 = (r2 - r1 * r1) * ratio**2
+    c3 = (r3 - 3 * r1 * r2 + 2 * (r1 * r1**2)) * (ratio * ratio**2)
+    c4 = (r4 - 4 * r1 * r3 + 6 * r1 * r1 * r2 - 3 * (r1**2) ** 2) * (ratio**2) ** 2
+    d, share = (mean - centre) / span_unit, counts / n
+    m3 = total(share * (c3 + 3 * d * c2 + d * d**2))
+    m4 = total(share * (c4 + 4 * d * c3 + 6 * d * d * c2 + (d**2) ** 2))
+    std = np.where(most > least, np.sqrt(np.maximum(total(share * (c2 + d * d)), 0.0)), 0.0)
+    found = np.hstack([centre, std * span_unit, m3 / (std * std**2), m4 / (std**2) ** 2, least, most])
+    return np.hstack([n, np.where(n > 0, found, np.nan)])

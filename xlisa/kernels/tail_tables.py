@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from xlisa.kernels.convolution import Points
-from xlisa.kernels.counting import bucket_of, first_above
 from xlisa.kernels.jit import kernel
+from xlisa.kernels.sorted_values import bucket_of, first_above
 
 _REACH = 2.5  # A merged point is spread evenly over so many of its standard deviations, or to the next one.
 _BATCH = 256

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -136,16 +137,20 @@ class _Counter:
     """Counts draws for one block, keeping the tables for as long as the benchmark stays the same."""
 
     def __init__(self, block: BlockInput, shape: int) -> None:
-        self._drawn, columns = DrawnValues(block, block.variables[0], shape), block.config.sampling.columns
-        patterns = max(columns, 64) if block.links.equal_weight is None else columns
-        self._tables = counting.new_tables(self._drawn.null, patterns)
+        self._drawn, self._block = DrawnValues(block, block.variables[0], shape), block.block
+        valid = block.variables[0].valid
+        steps = valid.steps(block.block.steps)
+        self._reach = float(valid.low[steps].min()), float(valid.high[steps].max())
 
     def count(self, tile: TileArrays) -> None:
         drawn, (status, _, *bounds_and_tails) = self._drawn, tile.tails
         if drawn.load(tile.span):
-            self._tables.state.fill(0)
+            # A benchmark that lies around its step changes with the next one.
+            steps = 1 if abs(tile.span[1] - tile.step) <= 1 else self._block.steps.stop - tile.step
+            bins = steps * math.prod(self._block.shape[1:])
+            self._counter = counting.DrawCounter(drawn.null, bins, self._reach)
         arrays = (np.empty(len(status), np.int32), tile.lagged[0].own, *bounds_and_tails)
-        counting.count(drawn.null, self._tables, tile.patterns, tile.weights.pattern, status, *arrays)
+        self._counter.count(tile.patterns, tile.weights.pattern, status, *arrays)
         if tile.inside and drawn.null.shape < nulls.TOTAL_SUM:
             row, column = drawn.draws.row, drawn.draws.column
             nulls.replace_own_draws(drawn.null, tile.patterns, row, column, *drawn.own_draws(tile), *arrays)

@@ -32,7 +32,7 @@ class LocalStatistic:
     screen: Callable[[TileArrays], None] | None = None  # checks the values, and marks bins `NOT_TESTED`
     counts_itself: bool = False  # whether a bin is its own neighbour
     needs_squares: bool = False
-    upper_class: int = 0  # the class in the upper tail, where the tail decides it
+    upper_class: int | None = None  # the class in the upper tail, where the tail decides it
     attrs: Mapping[str, Any] = field(default_factory=dict)
 
     def null_model(

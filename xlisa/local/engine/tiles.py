@@ -131,7 +131,8 @@ class BlockTester:
             null_model.prepare(tile, config)
             statistic.formula(tile, config)
             self._write_tails(tile)
-        options = (null_model.permutations + 1.0, config.alternative, statistic.upper_class)
+        tiny = float(np.finfo(out.p_value.dtype).tiny)
+        options = (null_model.permutations + 1.0, config.alternative, statistic.upper_class, tiny)
         layers = (out.statistic, out.z_score, out.p_value, out.category)
         inference.conclude(tails.upper, tails.lower, tails.side, tails.status, *options, *layers)
 
