@@ -8,6 +8,7 @@ Counts include the observed statistic itself: they are G + 1 and L + 1.
 from __future__ import annotations
 
 from collections import Counter
+from typing import Any
 
 import numpy as np
 
@@ -42,7 +43,7 @@ def _find_runs(
         q = np.uint32(pattern[edges[run]] + 1)
         found[0, q] += 1
         found[1, q] += edges[run + 1] - edges[run]
-    return np.int64(n)
+    return int(np.int64(n))
 
 
 @kernel
@@ -73,6 +74,7 @@ def _combine(
 def _count_directly(
     shape: int,
     mean: float,
+    is_first: bool,
     prefix: np.ndarray,
     squares: np.ndarray | None,
     spare: np.ndarray | None,
@@ -90,7 +92,6 @@ def _count_directly(
     high: np.ndarray,
     upper: np.ndarray,
     lower: np.ndarray,
-    is_first: bool,
 ) -> None:
     """Add the counts of these draws for the chosen patterns' runs. The last one's null stays in `s1`.
 
@@ -188,14 +189,15 @@ class DrawCounter:
         return table
 
     def _directly(self, patterns: Patterns, chosen: np.ndarray, bins: tuple[np.ndarray, ...]) -> None:
-        null, terms = self._null, (chosen, patterns.starts, patterns.end, patterns.drop, patterns.own)
+        null = self._null
+        terms: tuple[Any, ...] = (chosen, patterns.starts, patterns.end, patterns.drop, patterns.own, *bins)
         squares = null.prefix_squares if null.shape in (SQUARES, TOTAL_SQUARES) else None
         spare, (rows, n) = None if null.shape < TOTAL_SUM else null.spare, null.prefix.shape
         width = max(_CACHED_SUMS // rows // 64, 2) * 64
         if len(chosen) < 2 * rows or n <= width:
-            sums = (null.prefix, squares, spare, null.first, null.second)
-            return _count_directly(null.shape, null.mean, *sums, *terms, *bins, True)
-        # Many patterns read the same sums, so they take a few permutations at a time, which stay in the cache.
+            sums: tuple[Any, ...] = (null.prefix, squares, spare, null.first, null.second)
+            return _count_directly(null.shape, null.mean, True, *sums, *terms)
+        # Many patterns read the same sums, so they take few permutations at a time, which stay in cache.
         space = _aligned(2 * rows + 2, width)
         for start in range(0, n, width):
             part, size = slice(start, start + width), min(width, n - start)
@@ -209,5 +211,5 @@ class DrawCounter:
                 space[-2, :size],
                 space[-1, :size],
             )
-            _count_directly(null.shape, null.mean, *sums, *terms, *bins, start == 0)
+            _count_directly(null.shape, null.mean, start == 0, *sums, *terms)
         return None

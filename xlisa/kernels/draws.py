@@ -27,7 +27,7 @@ def _mix(state: np.uint64) -> np.uint64:
 
 @kernel
 def _draw_rows(seed: np.uint64, size: int, table: np.ndarray, held: np.ndarray, held_in: np.ndarray) -> None:
-    """`held` is a hash set of the row's bins so far. An entry counts while `held_in` bears that row's number."""
+    """`held` is a hash set of the row's bins so far. An entry counts while `held_in` is that row."""
     (rows, columns), slots = table.shape, len(held)
     for row in range(rows):
         state = _mix(_mix(seed) + np.uint64(row))

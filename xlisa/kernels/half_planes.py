@@ -171,7 +171,7 @@ def _edges(sample: np.ndarray, low: float, high: float, slabs: int) -> np.ndarra
 
 
 class HalfPlanes:
-    """Points that are set against about `bins` bins at a time, whose x lie in `reach` and are like `sample`."""
+    """Points for about `bins` bins at a time, whose x lie within `reach` and are like the `sample`."""
 
     def __init__(
         self,

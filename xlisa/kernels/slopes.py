@@ -7,36 +7,11 @@ import math
 import numpy as np
 
 from xlisa.kernels.jit import inline, kernel
+from xlisa.kernels.long_slopes import middle_slopes
+from xlisa.kernels.selection import select
 
 _SLOPES = 2**17  # Longer series are streamed, and only a sample of their slopes is held.
-
-
-@kernel
-def _select(values: np.ndarray, size: int, rank: int) -> tuple[float, float]:
-    """The values at `rank` and `rank + 1` among the first `size`, which are reordered."""
-    low, high, next_up = 0, size, np.inf
-    while True:
-        a, b, c = values[low], values[(low + high) >> 1], values[high - 1]
-        pivot, less = max(min(a, b), min(max(a, b), c)), low
-        for i in range(low, high):
-            value = values[np.uint64(i)]
-            values[np.uint64(i)], values[np.uint64(less)] = values[np.uint64(less)], value
-            less += value < pivot
-        if rank < less:
-            high, next_up = less, pivot
-            continue
-        equal = less
-        for i in range(less, high):
-            value = values[np.uint64(i)]
-            values[np.uint64(i)], values[np.uint64(equal)] = values[np.uint64(equal)], value
-            equal += not value > pivot
-        if rank + 1 < equal:
-            return pivot, pivot
-        if rank < equal:
-            for i in range(equal, high):
-                next_up = min(next_up, values[i])
-            return pivot, next_up
-        low = equal
+_PAIRS_A_VALUE = 128  # With more, sorting is quicker than looking at every pair.
 
 
 @inline
@@ -51,7 +26,7 @@ def _count_below(values: np.ndarray, size: int, bound: float) -> int:
 def _middle_held(
     slopes: np.ndarray, size: int, rank: int, scale: float, negatives: int
 ) -> tuple[float, float]:
-    """As `_select`, after counting passes, which vectorise, have narrowed down where the rank lies."""
+    """As `select`, after counting passes, which vectorise, have narrowed down where the rank lies."""
     low, high, under_low, under_high = -np.inf, np.inf, 0, size
     probe, under = 0.0, negatives
     for _ in range(7 if size > 100 else 0):
@@ -76,7 +51,7 @@ def _middle_held(
     for i in range(size):
         value = slopes[np.uint64(kept)] = slopes[np.uint64(i)]
         kept += (value >= low) & ((value < high) | (high == np.inf))
-    return _select(slopes, kept, rank - under_low)
+    return select(slopes, kept, rank - under_low)
 
 
 @kernel
@@ -130,13 +105,13 @@ def _slope_streamed(
         elif rank >= counts[2]:
             return high, high if rank + 1 < counts[3] else np.nan
         elif stride == 1:
-            found, following = _select(sample, kept, rank - counts[1])
+            found, following = select(sample, kept, rank - counts[1])
             return found, min(following, high)
         else:
             sure_low, sure_high = low, high
             position, margin = (rank - counts[1]) // stride, 3 * int(math.sqrt(kept))
-            low = _select(sample, kept, min(max(position - margin, 0), kept - 1))[0]
-            high = _select(sample, kept, min(position + margin, kept - 1))[0]
+            low = select(sample, kept, min(max(position - margin, 0), kept - 1))[0]
+            high = select(sample, kept, min(position + margin, kept - 1))[0]
 
 
 @kernel
@@ -146,15 +121,12 @@ def _sens_slope(
     starts: np.ndarray,
     pairs: int,
     falls: int,
-    level: int,
     scale: float,
     work: np.ndarray,
     slopes: np.ndarray,
 ) -> float:
-    """The median slope of the pairs within seasons, of which `falls` are negative and `level` are zero."""
+    """The median slope of the pairs within seasons, of which `falls` are negative."""
     rank = (pairs - 1) // 2
-    if falls <= rank and pairs // 2 < falls + level:
-        return 0.0
     if pairs > len(slopes):
         lower, upper = _slope_streamed(x, t, starts, rank, slopes, work[0])
         if pairs % 2 == 0 and math.isnan(upper):
@@ -177,6 +149,29 @@ def _sens_slope(
 
 
 @kernel
+def _of_all_pairs(
+    x: np.ndarray, t: np.ndarray, starts: np.ndarray, counts: np.ndarray, scale: np.ndarray, out: np.ndarray
+) -> None:
+    steps = x.shape[1]
+    work, slopes = np.empty((2, 2 * steps)), np.empty(min(steps * steps // 2 + 2, _SLOPES))
+    for i in range(len(out)):
+        if counts[0, i] and math.isnan(out[i]):
+            out[i] = _sens_slope(x[i], t[i], starts[i], counts[0, i], counts[1, i], scale[i], work, slopes)
+
+
+@kernel
+def _by_sorting(
+    x: np.ndarray, t: np.ndarray, starts: np.ndarray, counts: np.ndarray, out: np.ndarray
+) -> None:
+    work, slopes = np.empty((3, x.shape[1])), np.empty(max(_SLOPES, 8 * x.shape[1]))
+    for i in range(len(out)):
+        pairs = counts[0, i]
+        if pairs > _PAIRS_A_VALUE * starts[i, -1] and math.isnan(out[i]):
+            rank = (pairs - 1) // 2
+            lower, upper = middle_slopes(x[i], t[i], starts[i], rank, counts[1, i] <= rank, work, slopes)
+            out[i] = lower if pairs % 2 else (lower + upper) / 2
+
+
 def sens_slopes(
     x: np.ndarray, t: np.ndarray, starts: np.ndarray, counts: np.ndarray, scale: np.ndarray
 ) -> np.ndarray:
@@ -184,11 +179,10 @@ def sens_slopes(
 
     `scale` is a rough size of each series' slopes, which only guides the search.
     """
-    places, steps = x.shape
-    work, slopes = np.empty((2, 2 * steps)), np.empty(min(steps * steps // 2 + 2, _SLOPES))
-    out = np.full(places, np.nan)
-    for i in range(places):
-        pairs, falls, level = counts[0, i], counts[1, i], counts[2, i]
-        if pairs:
-            out[i] = _sens_slope(x[i], t[i], starts[i], pairs, falls, level, scale[i], work, slopes)
+    pairs, falls, level = counts
+    out = np.where((falls <= (pairs - 1) // 2) & (pairs // 2 < falls + level), 0.0, np.nan)
+    if (pairs > _PAIRS_A_VALUE * starts[:, -1]).any():
+        _by_sorting(x, t, starts, counts, out)
+    if (np.isnan(out) & (pairs > 0)).any():
+        _of_all_pairs(x, t, starts, counts, scale, out)
     return out

@@ -95,12 +95,12 @@ class SortedValues:
 
     def __init__(self, values: np.ndarray, bins: int) -> None:
         self._values = np.sort(values)
-        self._frame = tuple(map(float, frames(self._values)))
+        self._centre, self._scale = map(float, frames(self._values))
         half = max(len(values), min(16 * len(values), bins // 4, _MOST_BUCKETS))
         self._index = np.zeros(2 * half + 2, np.uint32)
-        _count_buckets(self._values, *self._frame, self._index)
+        _count_buckets(self._values, self._centre, self._scale, self._index)
         self.nbytes = self._values.nbytes + self._index.nbytes
 
     def count(self, runs: np.ndarray, own: np.ndarray, *arrays: np.ndarray) -> None:
         """Write `upper` and `lower` for the bins of the runs. The arrays are those of `_search`."""
-        _search(self._values, self._index, *self._frame, runs, *arrays)
+        _search(self._values, self._index, self._centre, self._scale, runs, *arrays)

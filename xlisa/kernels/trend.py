@@ -40,7 +40,7 @@ def gather(
 
 
 @kernel
-def _sort_counting(values: np.ndarray, spare: np.ndarray, start: int, stop: int) -> int:
+def sort_counting(values: np.ndarray, spare: np.ndarray, start: int, stop: int) -> int:
     """Merge-sort a stretch in place, and count the pairs in which the earlier value is the larger."""
     falls, run = 0, 16
     for first in range(start, stop, run):
@@ -88,7 +88,7 @@ def count_pairs(x: np.ndarray, starts: np.ndarray) -> tuple[np.ndarray, np.ndarr
         for season in range(starts.shape[1] - 1 if starts[place, -1] >= FEWEST else 0):
             first, stop = starts[place, season], starts[place, season + 1]
             size, equal_before = stop - first, 0
-            falls += _sort_counting(row, spare, first, stop)
+            falls += sort_counting(row, spare, first, stop)
             pairs += size * (size - 1) // 2
             total += size * (size - 1.0) * (2 * size + 5)
             for i in range(first + 1, stop):
@@ -110,7 +110,7 @@ def middles(ordered: np.ndarray, starts: np.ndarray) -> tuple[np.ndarray, np.nda
         n, values = starts[place, -1], ordered[place]
         if starts.shape[1] > 2:
             row[:n] = values[:n]
-            _sort_counting(row, spare, 0, n)
+            sort_counting(row, spare, 0, n)
             values = row
         if n:
             median[place] = (values[(n - 1) // 2] + values[n // 2]) / 2
@@ -124,7 +124,7 @@ def _ranks(values: np.ndarray, n: int, tolerance: float, work: np.ndarray, out: 
     ordered = work[0]
     for i in range(n):
         ordered[i] = values[i]
-    _sort_counting(ordered, work[1], 0, n)
+    sort_counting(ordered, work[1], 0, n)
     for i in range(n):
         total, least, most = 1, values[i] - tolerance, values[i] + tolerance
         for inclusive in (False, True):
