@@ -84,9 +84,11 @@ def quietly():
     return warnings.catch_warnings(action="ignore", category=xlisa.XlisaWarning)
 
 
-def small_blocks(bins, band_bytes=2**29):
+def small_blocks(bins, band_bytes=2**29, scratch_bytes=2**32):
     """A context in which tiny arrays are still cut into many blocks."""
-    return dask.config.set({"xlisa.block-bins": bins, "xlisa.band-bytes": band_bytes})
+    return dask.config.set(
+        {"xlisa.block-bins": bins, "xlisa.band-bytes": band_bytes, "xlisa.scratch-bytes": scratch_bytes}
+    )
 
 
 def assert_same_layers(a, b, names=("observed", "lag", "statistic", "z_score", "p_value", "category")):

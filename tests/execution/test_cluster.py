@@ -4,6 +4,7 @@ import os
 import signal
 from pathlib import Path
 
+import dask
 import numpy as np
 import pytest
 import s3fs
@@ -111,6 +112,36 @@ def test_a_refused_upload_is_reported_and_loses_nothing(panel, storage, client, 
     assert_same_layers(through_s3(new, "refused.zarr", storage, resume=True), new)
     with pytest.raises(xlisa.XlisaError, match="failed"):
         new.stlisa.save("s3://absent/cube.zarr", storage_options=storage)
+
+
+def test_histories_are_exchanged_once_and_can_be_resumed(panel, client, tmp_path, monkeypatch):
+    panel.chunk(time=1).to_zarr(tmp_path / "panel.zarr", consolidated=False)
+
+    def found():
+        return xlisa.open_panel(tmp_path / "panel.zarr", chunks={"time": 1}).stlisa.emerging_hotspots()
+
+    assert any("shuffle-barrier" in str(key) for key in found().pattern.data.dask)
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+        patch.setattr("xlisa.io.store.claims.Claim.check", lambda self: 1 / 0)
+        found().stlisa.save(tmp_path / "found.zarr")
+    assert (tmp_path / "found.zarr" / "xlisa-unfinished" / "input").exists()
+    found().stlisa.save(tmp_path / "found.zarr", resume=True)
+    xr.testing.assert_equal(
+        xlisa.open_cube(tmp_path / "found.zarr").trend_z, panel.stlisa.emerging_hotspots().trend_z
+    )
+
+
+def test_a_graph_that_was_built_for_threads_runs_on_the_cluster(panel, client):
+    with dask.config.set(scheduler="threads"):
+        found = (panel.chunk(time=1) + 0).stlisa.emerging_hotspots()
+    assert any("spill" in str(key) for key in found.pattern.data.dask)
+    xr.testing.assert_equal(found.trend_z.compute(), panel.stlisa.emerging_hotspots().trend_z)
+
+
+def test_appending_in_a_bucket(panel, storage, remote):
+    through_s3(panel[:7].stlisa.moran(benchmark="first", seed=3), "grown.zarr", storage)
+    grown = through_s3(remote, "grown.zarr", storage, append=True)
+    assert_same_layers(grown, panel.stlisa.moran(benchmark="first", seed=3))
 
 
 def test_a_killed_worker_changes_nothing(panel, client, tmp_path):

@@ -67,9 +67,22 @@ def test_local_statistics_hold_a_few_blocks(shape, options, tmp_path):
     assert many < 4.5 * few
 
 
+@pytest.mark.parametrize("scratch_bytes", [0, 2**32])
 @pytest.mark.parametrize("method", ["mann_kendall", "emerging_hotspots"])
-def test_histories_of_a_store_chunked_by_step_hold_a_few_bands(method, tmp_path):
+def test_histories_of_a_store_chunked_by_step_hold_a_few_bands(method, scratch_bytes, tmp_path):
     panel = lazy_noise((40, 200, 200), (1, 200, 200))
-    with small_blocks(10_000 if method == "emerging_hotspots" else 100_000, band_bytes=panel.nbytes // 8):
+    with small_blocks(10_000 if method == "emerging_hotspots" else 100_000, panel.nbytes // 8, scratch_bytes):
         peak, _ = peak_and_tasks(getattr(panel.stlisa, method)(), tmp_path / "result.zarr")
     assert peak < panel.nbytes / 2
+
+
+@pytest.mark.parametrize("method", ["mann_kendall", "emerging_hotspots"])
+def test_the_tasks_of_histories_grow_as_the_bins_do(method, tmp_path):
+    with small_blocks(4000, band_bytes=16_000):
+        few, many = (
+            peak_and_tasks(
+                getattr(lazy_noise((n, 100, 80), (1, 100, 80)).stlisa, method)(), tmp_path / f"{n}.zarr"
+            )[1]
+            for n in (10, 40)
+        )
+    assert many < 4.5 * few

@@ -27,6 +27,9 @@ class Block(NamedTuple):
         steps, rows, columns = self
         return steps.stop - steps.start, rows.stop - rows.start, columns.stop - columns.start
 
+    def later(self, steps: int) -> Block:
+        return self._replace(steps=slice(self.steps.start + steps, self.steps.stop + steps))
+
     def within(self, outer: Block) -> tuple[slice, ...]:
         """Where this lies in an array that holds `outer`."""
         return tuple(slice(a.start - b.start, a.stop - b.start) for a, b in zip(self, outer, strict=True))

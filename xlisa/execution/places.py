@@ -1,7 +1,8 @@
 """Passes that see each place's whole history, whatever the chunks of the source.
 
-Rechunking a source of steps to time series would need unbounded memory. So it is taken a band
-of places at a time: each band reads the chunks that it needs anew, and waits for the band before.
+A source that is chunked by step cannot be turned into time series in bounded memory. So it is read once, and
+waits on disk: in scratch files on one machine, and in Dask's P2P exchange on a cluster. Where the disk is too
+small, it is taken a band of places at a time, and each band reads the chunks that it needs anew.
 """
 
 from __future__ import annotations
@@ -34,26 +35,70 @@ def _within(sizes: Sequence[int], most: int) -> tuple[int, ...]:
     return tuple(itertools.chain.from_iterable(even(size, math.ceil(size / max(most, 1))) for size in sizes))
 
 
-def _plan(arrays: Sequence[Array]) -> tuple[Blocking, Blocking]:
-    """The bands, and the blocks that they are cut into."""
+def _is_by_step(array: Array) -> bool:
+    return is_lazy(array) and len(array.chunks[0]) > 1
+
+
+def _history_bytes(arrays: Sequence[Array]) -> int:
+    return sum(array.shape[0] * array.dtype.itemsize for array in arrays)
+
+
+def _plan(arrays: Sequence[Array], band_places: int) -> tuple[Blocking, Blocking]:
+    """The areas that are read together, and the blocks that they are cut into."""
     steps, rows, columns = max(array.shape for array in arrays)
     places = max(block_bins() // steps, 1)
     lazy = max((array for array in arrays if is_lazy(array)), key=lambda array: array.nbytes, default=None)
     if lazy is None:
         places = max(min(places // 4, max(math.ceil(rows * columns / thread_count()), 2**14 // steps)), 1)
-        bands: tuple[tuple[int, ...], ...] = ((rows,), (columns,))
+        areas: tuple[tuple[int, ...], ...] = ((rows,), (columns,))
     elif len(lazy.chunks[0]) == 1:
-        bands = cut_places(lazy.chunks[1], lazy.chunks[2], places)
+        areas = cut_places(lazy.chunks[1], lazy.chunks[2], places)
         places *= 2
     else:
-        history = sum(array.shape[0] * array.dtype.itemsize for array in arrays)
-        bands = cut_places(
-            lazy.chunks[1], lazy.chunks[2], max(setting("band-bytes", _BAND_BYTES) // history, 1)
-        )
-    across = _within(bands[1], places)
-    return Blocking(((steps,), *bands)), Blocking(
-        ((steps,), _within(bands[0], places // max(across)), across)
+        areas = cut_places(lazy.chunks[1], lazy.chunks[2], min(block_bins(), band_places))
+    across = _within(areas[1], places)
+    return Blocking(((steps,), *areas)), Blocking(
+        ((steps,), _within(areas[0], places // max(across)), across)
     )
+
+
+def _bands(areas: Blocking, places: int) -> list[list[Block]]:
+    bands, held = list[list[Block]](), places
+    for area in areas:
+        if (held := held + math.prod(area.shape[1:])) > places:
+            bands.append([])
+            held = math.prod(area.shape[1:])
+        bands[-1].append(area)
+    return bands
+
+
+def _exchanged(runner: Runner, arrays: Sequence[Array]) -> Sequence[Array]:
+    """On a cluster, arrays too large for one band, in chunks that hold whole histories."""
+    steps, rows, columns = max(array.shape for array in arrays)
+    if _history_bytes(arrays) * rows * columns <= setting("band-bytes", _BAND_BYTES):
+        return arrays
+    turned = []
+    for array in arrays:
+        if _is_by_step(array):
+            areas = cut_places(array.chunks[1], array.chunks[2], max(block_bins() // steps, 1))
+            array = array if (new := runner.exchanged(array, (array.shape[:1], *areas))) is None else new
+        turned.append(array)
+    return turned
+
+
+def _slabs(runner: Runner, array: Array, band: list[Block], after: Ref, *, spills: bool) -> list[Any]:
+    """For each area, a list of the windows that make up its history."""
+    blocks = []
+    for area in band:
+        runs = (
+            resize(array.chunks[0], block_bins() // math.prod(area.shape[1:]))
+            if is_lazy(array)
+            else array.shape[:1]
+        )
+        blocks.append([area._replace(steps=run) for run in Blocking((runs,)).slices(0)])
+    windows = runner.windows(array, itertools.chain(*blocks), after=after)
+    held = iter(runner.spill(windows) if spills else map(runner.share, windows))
+    return [[next(held) for _ in own] for own in blocks]
 
 
 def _histories(slabs: list[Window], block: Block) -> np.ndarray:
@@ -71,26 +116,35 @@ def _apply(function: Callable[..., Any], block: Block, count: int, *arguments: A
 def _each_block(
     runner: Runner, function: Callable[..., Any], arrays: Sequence[Array], arguments: Sequence[Any]
 ) -> tuple[Blocking, list[Ref]]:
-    bands, blocking = _plan(arrays)
+    arrays = _exchanged(runner, arrays)
+    room, by_step = runner.scratch_room(), any(map(_is_by_step, arrays))
+    in_memory = setting("band-bytes", _BAND_BYTES)
+    spills = by_step and room >= in_memory
+    band_places = max((room if spills else in_memory) // _history_bytes(arrays), 1)
+    areas, blocking = _plan(arrays, band_places)
+    bands = _bands(areas, band_places) if by_step else [list(areas)]
     shared = [runner.share(argument) for argument in arguments]
-    in_turn = bands.per_step > 1 and any(is_lazy(array) and len(array.chunks[0]) > 1 for array in arrays)
-    after = runner.share(None) if in_turn else None
+    after = runner.share(None) if len(bands) > 1 else None
     edges = [blocking.slices(axis) for axis in (1, 2)]
     results: dict[tuple[int, int], Ref] = {}
     for band in bands:
-        slabs = []
-        for array in arrays:
-            runs = array.chunks[0] if is_lazy(array) else array.shape[:1]
-            runs = Blocking((resize(runs, block_bins() // math.prod(band.shape[1:])),)).slices(0)
-            runs = runs if is_lazy(array) else [slice(0, array.shape[0])]
-            slabs.append(runner.windows(array, [band._replace(steps=run) for run in runs], after=after))
-        inside = (
-            [s for s in edge if a.start <= s.start < a.stop] for edge, a in zip(edges, band[1:], strict=True)
-        )
-        blocks = [Block(band.steps, rows, columns) for rows, columns in itertools.product(*inside)]
-        done = runner.each(_apply, [(function, block, len(arrays), *slabs, *shared) for block in blocks])
+        slabs = [_slabs(runner, array, band, after, spills=spills) for array in arrays]
+        if spills:
+            runner.pace([slab for of_array in slabs for of_area in of_array for slab in of_area])
+            # Each block then depends on one task, not on one for each run of steps.
+            slabs = [runner.each(list, [(of_area,) for of_area in of_array]) for of_array in slabs]
+        blocks, calls = [], []
+        for area, *own in zip(band, *slabs, strict=True):
+            inside = (
+                [s for s in edge if a.start <= s.start < a.stop]
+                for edge, a in zip(edges, area[1:], strict=True)
+            )
+            for rows, columns in itertools.product(*inside):
+                blocks.append(block := Block(area.steps, rows, columns))
+                calls.append((function, block, len(arrays), *own, *shared))
+        done = runner.each(_apply, calls)
         results.update(zip(((block.rows.start, block.columns.start) for block in blocks), done, strict=True))
-        after = runner.each(barrier, [(done,)])[0] if in_turn else None
+        after = runner.each(barrier, [(done,)])[0] if len(bands) > 1 else None
     return blocking, [results[corner] for corner in sorted(results)]
 
 

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import gc
 import sys
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any, Protocol, TypeAlias
 
 from xlisa.execution.blocks import Block, Blocking, Halo
@@ -20,9 +22,19 @@ class Runner(Protocol):
         """Blocks that suit the array and this runner. A `light` pass does little with each bin."""
 
     def windows(
-        self, array: Array, blocks: Iterable[Block], halo: Halo = ..., after: Ref = None
+        self,
+        array: Array,
+        blocks: Iterable[Block],
+        halo: Halo = ...,
+        after: Ref = None,
+        *,
+        alone: bool = False,
     ) -> list[Ref]:
-        """A `Window` for each block. With `after`, the array is read anew once that is done."""
+        """A `Window` for each block, which is put together by each call that takes it, unless it is shared.
+
+        With `after`, the array is read anew once that is done. `alone` promises one call for each window, and
+        that nothing else needs this computation of the array.
+        """
 
     def each(self, function: Callable[..., Any], calls: Sequence[Call]) -> list[Ref]:
         """Call the function with each tuple of arguments."""
@@ -30,8 +42,20 @@ class Runner(Protocol):
     def summary(self, function: Callable[..., Any], *arguments: Any) -> Ref:
         """One call whose small result later passes keep, rather than compute again."""
 
-    def recompute_after(self, array: Array, after: Ref) -> Array:
-        """The same array, computed anew once `after` is done."""
+    def recompute_after(self, arrays: Mapping[str, Array], after: Ref) -> dict[str, Array]:
+        """The same arrays, computed anew once `after` is done."""
+
+    def scratch_room(self) -> int:
+        """The bytes of an array that may wait on disk: 0, unless it is lazy and computed on threads."""
+
+    def keep(self, *arrays: Array) -> list[Ref]:
+        """If there is room, compute the arrays once and then read them from disk. Gives those tasks."""
+
+    def spill(self, windows: Sequence[Ref]) -> list[Ref]:
+        """The windows, with their values on disk. `Window.cut` reads them."""
+
+    def exchanged(self, array: Array, chunks: Sequence[Sequence[int]]) -> Array | None:
+        """The array in these chunks, if there is a cluster whose workers can exchange the pieces."""
 
     def share(self, value: Any) -> Ref:
         """A value that many calls need, held once rather than copied into each task."""
@@ -64,6 +88,19 @@ class Runner(Protocol):
 
 def is_lazy(array: Array) -> bool:
     return hasattr(array, "__dask_graph__")
+
+
+@contextmanager
+def building_graph(*arrays: Array) -> Iterator[None]:
+    """Pause Python's collector if an array is lazy. It would go over the growing graph again and again."""
+    pauses = gc.isenabled() and any(map(is_lazy, arrays))
+    if pauses:
+        gc.disable()
+    try:
+        yield
+    finally:
+        if pauses:
+            gc.enable()
 
 
 def barrier(*results: object) -> None:

@@ -68,7 +68,13 @@ class ThreadRunner:
         return for_threads(array.shape, 1 if light and array.size < _WORTH_A_THREAD else thread_count())
 
     def windows(
-        self, array: Array, blocks: Iterable[Block], halo: Halo = NO_HALO, after: Ref = None
+        self,
+        array: Array,
+        blocks: Iterable[Block],
+        halo: Halo = NO_HALO,
+        after: Ref = None,
+        *,
+        alone: bool = False,
     ) -> list[Ref]:
         return [Window(array, (0, 0, 0)) for _ in blocks]
 
@@ -78,8 +84,20 @@ class ThreadRunner:
     def summary(self, function: Callable[..., Any], *arguments: Any) -> Ref:
         return function(*arguments)
 
-    def recompute_after(self, array: Array, after: Ref) -> Array:
-        return array
+    def recompute_after(self, arrays: Mapping[str, Array], after: Ref) -> dict[str, Array]:
+        return dict(arrays)
+
+    def scratch_room(self) -> int:
+        return 0
+
+    def keep(self, *arrays: Array) -> list[Ref]:
+        return []
+
+    def spill(self, windows: Sequence[Ref]) -> list[Ref]:
+        return list(windows)
+
+    def exchanged(self, array: Array, chunks: Sequence[Sequence[int]]) -> Array | None:
+        return None
 
     def share(self, value: Any) -> Ref:
         return value

@@ -86,12 +86,20 @@ def _thresholds(histograms: _Histograms, rule: SignificanceRule, steps: int) -> 
 
 
 def _pass(
-    runner: Runner, p: Array, blocking: Blocking, after: Ref, function: Callable[..., Any], *more: Any
+    runner: Runner, windows: list[Ref], blocking: Blocking, function: Callable[..., Any], *more: Any
 ) -> Ref:
-    windows = runner.windows(p, blocking, after=after)
     return fold(
         runner, _add, runner.each(function, [(*call, *more) for call in zip(windows, blocking, strict=True)])
     )
+
+
+def _is_whole(blocking: Blocking, rule: SignificanceRule) -> bool:
+    """Whether each family of tests lies in one block."""
+    return blocking.per_step == 1 and (rule.scope == "step" or len(blocking.chunks[0]) == 1)
+
+
+def _takes_two_passes(blocking: Blocking, rule: SignificanceRule, *, discrete: bool) -> bool:
+    return rule.correction == "fdr" and not discrete and not _is_whole(blocking, rule)
 
 
 def thresholds(
@@ -109,11 +117,12 @@ def thresholds(
     are first counted coarsely, to find the narrow range in which a second pass must look. That pass
     computes p anew, unless it is to `hold` p in memory.
     """
-    whole = blocking.per_step == 1 and (rule.scope == "step" or len(blocking.chunks[0]) == 1)
     ranges = None
-    if rule.correction == "fdr" and not discrete and not whole:
-        ranges = runner.summary(_ranges, _pass(runner, p, blocking, None, _coarse_histograms, rule), rule)
-    histograms = _pass(runner, p, blocking, None if hold else ranges, _histograms, rule, ranges, whole)
+    if _takes_two_passes(blocking, rule, discrete=discrete):
+        coarse = _pass(runner, runner.windows(p, blocking), blocking, _coarse_histograms, rule)
+        ranges = runner.summary(_ranges, coarse, rule)
+    windows = runner.windows(p, blocking, after=None if hold else ranges, alone=not hold)
+    histograms = _pass(runner, windows, blocking, _histograms, rule, ranges, _is_whole(blocking, rule))
     return runner.summary(_thresholds, histograms, rule, blocking.shape[0])
 
 
@@ -157,8 +166,11 @@ def classify(
     if rule.correction == "none":
         found = runner.share({"critical_p": np.full(p.shape[0], rule.alpha)})
     else:
+        if _takes_two_passes(blocking, rule, discrete=discrete):
+            # The test would run three times. These are all that emerging hot spots need of it.
+            runner.pace(runner.keep(p, layers["category"], layers["z_score"]))
         found = thresholds(runner, p, blocking, rule, discrete=discrete)
-        layers = {name: runner.recompute_after(layer, found) for name, layer in layers.items()}
+        layers = runner.recompute_after(layers, found)
         dtypes["n_tests"] = np.int64
     windows = [runner.windows(layers[name], blocking) for name in ("p_value", "category")]
     calls = [(*call, found) for call in zip(blocking, *windows, strict=True)]

@@ -202,7 +202,7 @@ def test_a_crash_between_the_two_renames_loses_nothing(panel, tmp_path, monkeypa
     ("options", "passes"),
     [({}, 2), ({"benchmark": "pooled"}, 3), ({"benchmark": "pooled", "correction": "fdr", "alpha": 0.9}, 4)],
 )
-def test_saving_reads_the_input_once_for_each_pass(panel, tmp_path, options, passes):
+def test_without_scratch_space_saving_reads_the_input_once_for_each_pass(panel, tmp_path, options, passes):
     reads = Counter()
 
     def counted(block, block_id=None):
@@ -211,7 +211,7 @@ def test_saving_reads_the_input_once_for_each_pass(panel, tmp_path, options, pas
 
     lazy = panel.chunk(time=1)
     lazy.data = lazy.data.map_blocks(counted, meta=lazy.data._meta)
-    with small_blocks(120), dask.config.set(scheduler="synchronous"):
+    with small_blocks(120, scratch_bytes=0), dask.config.set(scheduler="synchronous"):
         lazy.stlisa.moran(seed=0, **options).stlisa.save(tmp_path / "cube.zarr")
     assert set(reads.values()) == {passes}
 

@@ -20,6 +20,13 @@ def from_reader(reader: Any, chunks: Any) -> da.Array:
     return da.from_array(reader, chunks=chunks, name=name, meta=meta)
 
 
+def as_lazy(array: Any, step_axis: int) -> da.Array:
+    """A NumPy array in chunks of one step, without the hashing of all its values that a name would take."""
+    if isinstance(array, da.Array):
+        return array
+    return da.from_array(array, [1 if axis == step_axis else -1 for axis in range(array.ndim)], name=False)
+
+
 def placeholder(shape: tuple[int, ...], dtype: np.dtype) -> da.Array:
     return da.empty(shape, dtype=dtype, chunks=-1)
 

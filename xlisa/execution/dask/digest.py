@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import re
 import uuid
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
@@ -22,9 +23,12 @@ from xlisa.execution.dask.graphs import (
     copy_needed,
     key_name,
     needs_of,
+    once_ready,
     original_key,
     with_originals,
 )
+
+_TOKEN = re.compile("[0-9a-f]{32}")  # as in the name of a P2P exchange, which differs with each opening
 
 
 def digest_of(values: Any, position: Any = None) -> int:
@@ -41,13 +45,13 @@ def _add(*digests: int) -> int:
 
 
 def _words(value: Any) -> Iterator[Any]:
-    """A task in words that are the same in every process, and a `TaskRef` for each key that it needs."""
+    """A value in words that are the same in every process. Tasks and references stay as they are."""
     if isinstance(value, Alias | TaskRef):
         yield TaskRef(getattr(value, "target", value.key))
-    elif isinstance(value, Task | partial):
-        yield from _words(
-            (value.func, value.args, value.kwargs if isinstance(value, Task) else value.keywords)
-        )
+    elif isinstance(value, Task):
+        yield value
+    elif isinstance(value, partial):
+        yield from _words((value.func, value.args, value.keywords))
     elif isinstance(value, DataNode | Mapping):
         yield from _words(value.value if isinstance(value, DataNode) else list(value.items()))
     elif isinstance(value, list | tuple):
@@ -60,25 +64,61 @@ def _words(value: Any) -> Iterator[Any]:
         yield from _words(
             (value.__name__, [c for c in (*value.__code__.co_consts, *cells) if not callable(c)])
         )
+    elif isinstance(value, str):
+        yield _TOKEN.sub("", value)
     else:
-        is_plain = isinstance(value, str | slice | Number | np.generic)
+        is_plain = isinstance(value, slice | Number | np.generic)
         yield value if is_plain else getattr(value, "__name__", type(value).__name__)
 
 
-def _recipe(graph: Mapping[Any, Any], outputs: list[Any], ours: set[Any]) -> tuple[int, dict[Any, int]]:
-    """A digest of the tasks among `ours`, and a number for each key, in the order in which they need it.
+def _nested_words(value: Any) -> list[Any]:
+    """The words, with a list in place of each task. Tasks that only pass a chunk on leave no trace."""
+    words = []
+    for word in _words(value):
+        if not isinstance(word, Task):
+            words.append(word)
+        elif word.func in (once_ready, np.asarray):
+            words += _nested_words(word.args[0])
+        else:
+            words.append(_nested_words((word.func, word.args, word.kwargs)))
+    return words
 
-    An input's number says what part it plays, so that two variables cannot change places unseen.
+
+def _references(words: list[Any]) -> Iterator[Any]:
+    for word in words:
+        yield from (
+            _references(word) if isinstance(word, list) else [word.key] if isinstance(word, TaskRef) else ()
+        )
+
+
+def _recipe(graph: Mapping[Any, Any], outputs: list[Any], ours: set[Any]) -> tuple[int, dict[Any, int]]:
+    """A digest of the tasks among `ours`, and a number for each other key, in the order they need it.
+
+    An input's number says what part it plays, so that two variables cannot change places unseen. A task
+    counts the same whether it has a key or is nested in another.
     """
-    order, digest = list(dict.fromkeys(outputs)), hashlib.blake2b(digest_size=8)
-    number = {key: position for position, key in enumerate(order)}
-    for key in order:
-        for word in _words(as_node(graph, key, key, lambda need: need)) if key in ours else ():
-            if isinstance(word, TaskRef) and word.key not in number:
-                number[word.key] = len(order)
-                order.append(word.key)
-            digest.update(repr(number[word.key] if isinstance(word, TaskRef) else word).encode())
-    return int.from_bytes(digest.digest()), number
+    number: dict[Any, int] = {}
+    digests: dict[Any, bytes] = {}
+
+    def digest(words: list[Any]) -> bytes:
+        found = [
+            digest(w) if isinstance(w, list) else digests[w.key] if isinstance(w, TaskRef) else w
+            for w in words
+        ]
+        is_one_task = len(words) == 1 and isinstance(words[0], list | TaskRef)
+        return found[0] if is_one_task else hashlib.blake2b(repr(found).encode(), digest_size=8).digest()
+
+    waiting: list[tuple[Any, list[Any] | None]] = [(key, None) for key in reversed(outputs)]
+    while waiting:
+        key, words = waiting.pop()
+        if words is not None:
+            digests[key] = digest(words)
+        elif key not in digests and key not in ours:
+            digests[key] = digest([number.setdefault(key, len(number))])
+        elif key not in digests:
+            words = _nested_words(as_node(graph, key, key, lambda need: need))
+            waiting += [(key, words), *((need, None) for need in reversed(list(_references(words))))]
+    return int.from_bytes(digest([TaskRef(key) for key in outputs])), number
 
 
 def add_input_digest(graph: dict[Any, Any], outputs: Iterable[Any]) -> tuple[str, bool]:
@@ -101,7 +141,7 @@ def add_input_digest(graph: dict[Any, Any], outputs: Iterable[Any]) -> tuple[str
             summarised |= needs[key]
     recipe, number = _recipe(plain, outputs, ours)
     # Chunks have tuples for keys; the rest are handles on files.
-    inputs = [key for key in number if key not in ours and isinstance(key, tuple)]
+    inputs = [key for key in number if isinstance(key, tuple)]
 
     copy_needed(plain, inputs, graph)
     name = f"digest-{uuid.uuid4().hex}"

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import bisect
 import itertools
 import operator
-import uuid
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -14,29 +12,19 @@ import numpy as np
 from dask.core import flatten
 from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 from dask.task_spec import DataNode, List, Task, TaskRef
-from dask.utils import funcname
+from dask.utils import ensure_dict, funcname
 
 from xlisa.errors import XlisaError
 from xlisa.execution.blocks import NO_HALO, Block, Blocking, Halo, Window, from_chunks
-from xlisa.execution.dask.graphs import PREFIX, SUMMARY, copy_after, copy_needed
-from xlisa.execution.dask.schedule import compute_key, pace, pace_width
+from xlisa.execution.dask import graphs
+from xlisa.execution.dask.cutting import Cutting
+from xlisa.execution.dask.graphs import KEPT, PREFIX, SUMMARY, copy_after, copy_needed
+from xlisa.execution.dask.naming import Names
+from xlisa.execution.dask.schedule import compute_key, is_on_cluster, is_on_threads, pace, pace_width
+from xlisa.execution.dask.scratch import Spilled, scratch_room
 from xlisa.execution.dask.windows import narrowed
 from xlisa.execution.runner import Call, Ref, is_lazy
 from xlisa.panel.layout import Array
-
-
-def _piece(chunk: Any, index: tuple[slice, ...]) -> np.ndarray:
-    # A view would keep the whole chunk alive.
-    return np.array(chunk[index])
-
-
-def _assemble(pieces: list[Any], places: list[Any], shape: tuple[int, ...], origin: Any) -> Window:
-    if len(pieces) == 1:
-        return Window(np.asarray(pieces[0]), origin)
-    values = np.empty(shape, pieces[0].dtype)
-    for piece, place in zip(pieces, places, strict=True):
-        values[place] = piece
-    return Window(values, origin)
 
 
 def _filled(function: Callable[..., None], shape: Any, dtypes: Mapping[str, Any], *arguments: Any) -> Any:
@@ -53,24 +41,19 @@ def _reshaped(part: Mapping[str, np.ndarray], shape: tuple[int, ...]) -> dict[st
     return {name: flat.reshape(shape) for name, flat in part.items()}
 
 
-def _overlaps(edges: list[int], start: int, stop: int) -> list[tuple[int, slice, slice]]:
-    """The chunks under start:stop, which may run round the axis: (chunk, part of it, part of the span)."""
-    found, at = [], start
-    while at < stop:
-        position = at % edges[-1]
-        chunk = bisect.bisect_right(edges, position) - 1
-        size = min(edges[chunk + 1] - position, stop - at)
-        inside = position - edges[chunk]
-        found.append((chunk, slice(inside, inside + size), slice(at - start, at - start + size)))
-        at += size
-    return found
+def _only(function: Callable[..., None], shape: Any, dtypes: Mapping[str, Any], *arguments: Any) -> Any:
+    return _filled(function, shape, dtypes, *arguments).popitem()[1]
 
 
-def _spans(block: Block, halo: Halo, shape: Sequence[int]) -> list[tuple[int, int]]:
-    reach = ((halo.before, halo.after), (halo.rows, halo.rows), (halo.columns, halo.columns))
-    spans = [(axis.start - a, axis.stop + b) for axis, (a, b) in zip(block, reach, strict=True)]
-    clipped = [(max(start, 0), min(stop, size)) for (start, stop), size in zip(spans, shape, strict=True)]
-    return [*clipped[:2], spans[2]] if halo.wrap and block.shape[2] < shape[2] else clipped
+def _spill(window: Window) -> Window:
+    return window._replace(values=Spilled(window.values))  # type: ignore[arg-type]
+
+
+def _array(layers: Mapping[str, Mapping[Any, Any]], name: str, chunks: Any, dtype: Any) -> da.Array:
+    """The array whose chunks are in the last of the layers, each of which needs those before it."""
+    needs = {layer: set(list(layers)[:position]) for position, layer in enumerate(layers)}
+    graph = HighLevelGraph(dict(layers), needs)
+    return da.Array(graph, name, chunks, meta=np.empty((0,) * len(chunks), dtype))
 
 
 class LazyRunner:
@@ -78,8 +61,7 @@ class LazyRunner:
 
     def __init__(self) -> None:
         self._tasks: dict[Any, Any] = {}
-        self._token = uuid.uuid4().hex
-        self._serial = itertools.count()
+        self._names, self._kept = Names(), set[str]()
         self._graphs: dict[str, Mapping[Any, Any]] = {}
 
     def blocking(self, array: Array, *, whole_rows: bool = False, light: bool = False) -> Blocking:
@@ -87,56 +69,83 @@ class LazyRunner:
         return from_chunks(chunks, whole_rows=whole_rows)
 
     def windows(
-        self, array: Array, blocks: Iterable[Block], halo: Halo = NO_HALO, after: Ref = None
+        self,
+        array: Array,
+        blocks: Iterable[Block],
+        halo: Halo = NO_HALO,
+        after: Ref = None,
+        *,
+        alone: bool = False,
     ) -> list[Ref]:
         if not is_lazy(array):
-            array = da.from_array(array, chunks=self.blocking(array).chunks, name=self._name("values", ""))
+            array = da.from_array(array, self.blocking(array).chunks, self._names.of("values", array))
         if np.isnan(array.size):
             raise XlisaError("The panel's chunk sizes are unknown. Call .data.compute_chunk_sizes() first.")
-        edges = [[0, *itertools.accumulate(chunks)] for chunks in array.chunks]
-        spans = [_spans(block, halo, array.shape) for block in blocks]
-        plans = [
-            [
-                tuple(zip(*parts, strict=True))
-                for parts in itertools.product(*(_overlaps(e, *s) for e, s in zip(edges, span, strict=True)))
-            ]
-            for span in spans
-        ]
-        keys = self._read(array, {chunk for plan in plans for chunk, _, _ in plan}, after)
-        cut, window = self._name("cut"), self._name("window")
-        refs = []
-        for number, (span, plan) in enumerate(zip(spans, plans, strict=True)):
-            pieces = []
-            for part, (chunk, index, _) in enumerate(plan):
-                whole = all(
-                    axis.stop - axis.start == sizes[i]
-                    for axis, sizes, i in zip(index, array.chunks, chunk, strict=True)
-                )
-                piece = TaskRef(keys[chunk])
-                pieces.append(piece if whole else self._add((cut, number, part), _piece, piece, index))
-            places, shape = [place for _, _, place in plan], tuple(stop - start for start, stop in span)
-            origin = tuple(start for start, _ in span)
-            refs.append(self._add((window, number), _assemble, pieces, places, shape, origin))
-        return refs
+        cutting = Cutting(array.chunks, blocks, halo)
+        name = self._name("cut", array.name, array.name in self._kept, cutting.spans, after)
+        keys = self._read(array, cutting.chunks(), after)
+        chunks: dict[Any, Any] = {chunk: TaskRef(key) for chunk, key in keys.items()}
+        is_ours = array.name.startswith(PREFIX) and array.name not in self._kept
+        if is_ours and len(cutting.spans) == len(keys) and all(map(Cutting.is_one_chunk, cutting.spans)):
+            chunks = {chunk: graphs.inlined(self._tasks, key, deeply=alone) for chunk, key in keys.items()}
+        return cutting.windows(chunks, name, self._tasks)
 
     def each(self, function: Callable[..., Any], calls: Sequence[Call]) -> list[Ref]:
-        name = self._name(funcname(function))
+        name = self._name(funcname(function), function, calls)
         return [self._add((name, number), function, *arguments) for number, arguments in enumerate(calls)]
 
     def summary(self, function: Callable[..., Any], *arguments: Any) -> Ref:
-        return self._add(self._name(funcname(function), prefix=SUMMARY), function, *arguments)
+        return self._add(
+            self._names.of(SUMMARY + funcname(function), function, arguments), function, *arguments
+        )
 
-    def recompute_after(self, array: Array, after: Ref) -> Array:
-        if not is_lazy(array):
-            return array
-        chunks = list(np.ndindex(*array.numblocks))
-        keys = self._read(array, set(chunks), after)
-        results = [TaskRef(keys[chunk]) for chunk in chunks]
-        return self._arrays(results, array.chunks, {"copy": array.dtype}, lambda name: (np.asarray,))["copy"]
+    def recompute_after(self, arrays: Mapping[str, Array], after: Ref) -> dict[str, Array]:
+        layers: dict[str, tuple[str, dict[Any, Any]]] = {}
+        for label, array in arrays.items():
+            if is_lazy(array):
+                name = self._name(label, array.name, array.name in self._kept, after)
+                keys = self._read(array, list(np.ndindex(*array.numblocks)), after)
+                if array.name.startswith(PREFIX) and array.name not in self._kept:
+                    name, tasks = next(iter(keys.values()))[0], [self._tasks[key] for key in keys.values()]
+                else:
+                    tasks = [Task((name, *chunk), np.asarray, TaskRef(key)) for chunk, key in keys.items()]
+                layers[label] = name, {task.key: task for task in tasks}
+        needs = {
+            need for _, layer in layers.values() for task in layer.values() for need in task.dependencies
+        }
+        base = self._base(needs)
+        return dict(arrays) | {
+            label: _array({**base, name: layer}, name, arrays[label].chunks, arrays[label].dtype)
+            for label, (name, layer) in layers.items()
+        }
+
+    def scratch_room(self) -> int:
+        return scratch_room() if is_on_threads() else 0
+
+    def keep(self, *arrays: Array) -> list[Ref]:
+        lazy = {a.name: a for a in arrays if is_lazy(a) and a.name not in self._kept}.values()
+        if not sum(array.nbytes for array in lazy) <= self.scratch_room():
+            return []
+        kept = []
+        for array in lazy:
+            graph, keys = self._graph(array), list(flatten(array.__dask_keys__()))
+            if not all(graphs.is_shared(graph, key) for key in keys):
+                copy_needed(graph, keys, self._tasks)
+                kept += [self._add((array.name + KEPT, *key[1:]), Spilled, TaskRef(key)) for key in keys]
+                self._kept.add(array.name)
+        return kept
+
+    def spill(self, windows: Sequence[Ref]) -> list[Ref]:
+        return self.each(_spill, [(window,) for window in windows])
+
+    def exchanged(self, array: Array, chunks: Sequence[Sequence[int]]) -> Array | None:
+        return array.rechunk(tuple(chunks), method="p2p") if is_on_cluster() else None
 
     def share(self, value: Any) -> Ref:
-        key = self._name("shared")
-        self._tasks[key] = DataNode(key, value)
+        key = self._name("shared", value)
+        self._tasks[key] = (
+            Task(key, value.func, *value.args) if isinstance(value, Task) else DataNode(key, value)
+        )
         return TaskRef(key)
 
     def fill(
@@ -146,12 +155,16 @@ class LazyRunner:
         blocking: Blocking,
         dtypes: Mapping[str, Any],
     ) -> dict[str, Array]:
-        name = self._name(funcname(function))
+        name, dtypes = self._name(funcname(function), function, calls, blocking, dtypes), dict(dtypes)
+        fill, indices = _only if len(dtypes) == 1 else _filled, np.ndindex(*map(len, blocking.chunks))
         results = [
-            self._add((name, number), _filled, function, block.shape, dict(dtypes), *arguments)
-            for number, (block, arguments) in enumerate(zip(blocking, calls, strict=True))
+            self._add((name, *index), fill, function, block.shape, dtypes, *arguments)
+            for index, block, arguments in zip(indices, blocking, calls, strict=True)
         ]
-        return self._arrays(results, blocking.chunks, dtypes, lambda name: (operator.getitem, name))
+        if fill is _filled:
+            return self._arrays(results, blocking.chunks, dtypes, lambda name: (operator.getitem, name))
+        (base,), ((label, dtype),) = self._base(result.key for result in results).values(), dtypes.items()
+        return {label: _array({name: base}, name, blocking.chunks, dtype)}
 
     def gather(
         self, parts: Sequence[Ref], sizes: Sequence[int], dtypes: Mapping[str, Any]
@@ -165,48 +178,56 @@ class LazyRunner:
         return self._arrays(shaped, tuple(chunks), dtypes, lambda name: (_column, name, dtypes[name]))
 
     def pace(self, results: Sequence[Ref]) -> None:
-        pace(self._tasks, [result.key for result in results], pace_width(), self._name("pace"))
+        keys = [result.key for result in results]
+        pace(self._tasks, keys, width := pace_width(), self._name("pace", keys, width))
 
     def result(self, ref: Ref) -> Any:
         return compute_key(self._tasks, ref.key)
 
-    def _name(self, label: str, prefix: str = PREFIX) -> str:
-        return f"{prefix}{label.strip('_').replace('_', '-')}-{self._token}{next(self._serial):x}"
+    def _name(self, label: str, *content: Any) -> str:
+        return self._names.of(PREFIX + label, *content)
 
     def _add(self, key: Any, function: Callable[..., Any], *arguments: Any) -> Ref:
         def refers(value: Any) -> bool:
-            return isinstance(value, list) and any(isinstance(item, TaskRef) for item in value)
+            return type(value) is list and any(isinstance(item, TaskRef | Task) for item in value)
 
-        self._tasks[key] = Task(key, function, *(List(*a) if refers(a) else a for a in arguments))
+        self._tasks[key] = Task(key, function, *[List(*a) if refers(a) else a for a in arguments])
         return TaskRef(key)
 
-    def _read(self, array: da.Array, chunks: set[Any], after: Ref) -> dict[Any, Any]:
-        """Bring in the tasks that make the given chunks, and say under which keys."""
+    def _graph(self, array: da.Array) -> Mapping[Any, Any]:
         if array.name not in self._graphs:
-            self._graphs[array.name] = narrowed(dict(array.__dask_graph__()), flatten(array.__dask_keys__()))
-        graph, keys = self._graphs[array.name], {chunk: (array.name, *chunk) for chunk in chunks}
+            graph, is_ours = ensure_dict(array.__dask_graph__()), array.name.startswith(PREFIX)
+            self._graphs[array.name] = graph if is_ours else narrowed(graph, flatten(array.__dask_keys__()))
+        return self._graphs[array.name]
+
+    def _read(self, array: da.Array, chunks: Sequence[Any], after: Ref) -> dict[Any, Any]:
+        """Bring in the tasks that give these chunks, and say under which keys."""
+        is_kept = array.name in self._kept
+        keys = {chunk: (array.name + KEPT * is_kept, *chunk) for chunk in chunks}
+        if is_kept:
+            return keys if after is None else {c: graphs.wait(self._tasks, keys[c], after.key) for c in keys}
         if after is None:
-            copy_needed(graph, keys.values(), self._tasks)
+            copy_needed(self._graph(array), keys.values(), self._tasks)
             return keys
-        # Arrays that are read after one barrier share the copies of the tasks that they have in common.
-        token = uuid.uuid5(uuid.NAMESPACE_OID, str(after.key)).hex[:16]
-        renamed = copy_after(graph, keys.values(), after.key, token, self._tasks)
+        renamed = copy_after(self._graph(array), keys.values(), after.key, self._tasks)
         return {chunk: renamed[key] for chunk, key in keys.items()}
+
+    def _base(self, keys: Iterable[Any]) -> dict[str, MaterializedLayer]:
+        """A layer with these keys and all that they need."""
+        needed: dict[Any, Any] = {}
+        copy_needed(self._tasks, keys, needed)
+        return {self._name("passes"): MaterializedLayer(needed)}
 
     def _arrays(
         self, results: Sequence[Ref], chunks: Any, dtypes: Mapping[str, Any], pick: Callable[[str], Any]
     ) -> dict[str, Array]:
-        base = self._name("passes")
-        needed: dict[Any, Any] = {}
-        copy_needed(self._tasks, [result.key for result in results], needed)
-        shared = MaterializedLayer(needed)
+        self._name("parts", results, chunks, dict(dtypes))
+        base, indices = self._base(result.key for result in results), list(np.ndindex(*map(len, chunks)))
         arrays = {}
         for label, dtype in dtypes.items():
             name, (function, *arguments) = self._name(label), pick(label)
-            keys = [(name, *index) for index in np.ndindex(*map(len, chunks))]
-            layer: dict[Any, Any] = {
-                key: Task(key, function, ref, *arguments) for key, ref in zip(keys, results, strict=True)
-            }
-            graph = HighLevelGraph({base: shared, name: layer}, {base: set(), name: {base}})
-            arrays[label] = da.Array(graph, name, chunks, meta=np.empty((0,) * len(chunks), dtype))
+            tasks = (
+                Task((name, *i), function, ref, *arguments) for i, ref in zip(indices, results, strict=True)
+            )
+            arrays[label] = _array({**base, name: {task.key: task for task in tasks}}, name, chunks, dtype)
         return arrays

@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 from graphlib import TopologicalSorter
 from typing import Any
 
+import dask
 from dask.delayed import Delayed
 from dask.system import CPU_COUNT
 from dask.task_spec import Task, TaskRef
@@ -32,6 +33,16 @@ def _client() -> Any:
         with contextlib.suppress(ValueError):
             return distributed.default_client()
     return None
+
+
+def is_on_cluster() -> bool:
+    return _client() is not None and dask.config.get("scheduler", None) in ("dask.distributed", "distributed")
+
+
+def is_on_threads() -> bool:
+    """Whether tasks will run in this process, unless the scheduler changes first."""
+    scheduler = dask.config.get("scheduler", None)
+    return scheduler in (None, "threads", "threading", "sync", "synchronous", "single-threaded")
 
 
 def _reads_of(graph: Mapping[Any, Any], sink: Any, shared: set[Any]) -> set[Any] | None:

@@ -27,21 +27,22 @@ def _add_tasks(arrays: Mapping[str, Any], graph: dict[Any, Any]) -> list[Any]:
 
 def write_chunks(
     arrays: Mapping[str, Any],
-    shapes: Mapping[str, tuple[int, ...]],
+    shapes: Mapping[str, Any],
     parts: Sequence[Part],
     writer: Callable[..., None],
-    check_input: Callable[[int], None],
+    check_input: Callable[[int], None] | None = None,
     *,
-    check_first: bool,
+    check_first: bool = False,
 ) -> None:
-    """Call `writer(part, ready, *pieces)` for each part, once `check_input` has seen the input's digest.
+    """Call `writer(part, ready, *pieces)` for each part, once any `check_input` has seen the input's digest.
 
     The digest joins the first pass where that reads all the input anyway, unless `check_first`.
     """
     # Where graphs share a task, the largest array's version of it is kept, since that one is paced.
     by_size = sorted(arrays, key=lambda name: -arrays[name].size)
     lazy, graph = {name: arrays[name] for name in by_size if is_lazy(arrays[name])}, dict[Any, Any]()
-    digest, is_free = add_input_digest(graph, _add_tasks(lazy, graph))
+    outputs = _add_tasks(lazy, graph)
+    digest, is_free = add_input_digest(graph, outputs) if check_input else ("", False)
     lazy = {
         name: array.rechunk(shapes[name], method="tasks") if array.ndim else array
         for name, array in lazy.items()
@@ -50,10 +51,11 @@ def write_chunks(
 
     token = uuid.uuid4().hex
     ready, write, end = f"{SUMMARY}check-input-{token}", f"write-part-{token}", f"written-{token}"
-    if is_free and not check_first:
+    if check_input and is_free and not check_first:
         graph[ready] = Task(ready, check_input, TaskRef(digest))
     else:
-        check_input(compute_key(graph, digest))
+        if check_input:
+            check_input(compute_key(graph, digest))
         graph[ready] = DataNode(ready, None)
     for number, part in enumerate(parts):
         pieces = [
