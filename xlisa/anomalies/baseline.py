@@ -234,7 +234,9 @@ def find_baseline(
         source, past, holds, label = layout, seasons, _held_steps(baseline, layout), ""
     if source.time_dim is not None:
         label = f"{label} {'..'.join(labels_of(source.times[holds][[0, -1]]))}".strip()
-    attrs = {"baseline": label, "cycle": cycle}
+    attrs: dict[str, Any] = {"baseline": label, "cycle": cycle}
+    if baseline is None or (isinstance(baseline, slice) and baseline.stop is None):
+        attrs["open_baseline"] = 1  # A longer record would have another baseline.
     return Baseline(seasons, past, holds, _nearby(past, holds), attrs), [*zip(members, controls, strict=True)]
 
 

@@ -12,12 +12,13 @@ from scipy import special
 from xlisa.anomalies.baseline import Baseline, check_length, find_baseline, panel_layout
 from xlisa.anomalies.blocks import Normals, Spreads, departures, flat, slots_of
 from xlisa.anomalies.passes import BaselinePasses
-from xlisa.cube.build import build_cube, extent, provenance
+from xlisa.cube.build import MemberLayers, build_cube, extent, join_layers, provenance
 from xlisa.cube.classes import NO_DATA, UNDEFINED, class_names
+from xlisa.cube.later_steps import remember_later_steps
 from xlisa.cube.notices import give_notices, step_layers
 from xlisa.errors import XlisaError, check_choice, option
 from xlisa.execution.blocks import Block, Window
-from xlisa.execution.runner import fold, is_lazy
+from xlisa.execution.runner import building_graph, fold, is_lazy
 from xlisa.inference import calibration
 from xlisa.inference.benchmark_stats import ValidCounts, valid_counts_of
 from xlisa.inference.calibration import ScoreCounts
@@ -139,11 +140,17 @@ def _counts(valid: ValidCounts) -> dict[str, np.ndarray]:
 
 
 def _test(
-    values: Array, control: Array | None, baseline: Baseline, links: Neighbourhood, alternative: str
-) -> tuple[dict[str, Array], dict[str, Array]]:
-    """One member's layers, by bin and by step."""
-    passes, groups = BaselinePasses(values, control, baseline, links, with_spreads=True), _groups(baseline)
-    runner, steps = passes.runner, len(baseline.seasons.season)
+    member: tuple[Array, Array | None],
+    baseline: Baseline,
+    links: Neighbourhood,
+    alternative: str,
+    rule: SignificanceRule,
+    first: int,
+) -> MemberLayers:
+    """One member's layers from the step `first` on."""
+    (values, control), groups = member, _groups(baseline)
+    passes = BaselinePasses(values, control, baseline, links, with_spreads=True, first=first)
+    runner, steps, values = passes.runner, len(baseline.seasons.season), values[first:]
     valid = runner.summary(_counts, valid_counts_of(runner, values, runner.blocking(values, light=True)))
     shared = runner.share(groups)
     parts = runner.each(_count_scores, [(shared, *call) for call in passes.of_baseline(after=valid)])
@@ -155,10 +162,10 @@ def _test(
     )
     dtypes = dict.fromkeys(("observed", "lag", "statistic", "z_score", "p_value"), values.dtype)
     calls = [(tables, shared, *call) for call in passes.of_panel(after=tables)]
-    return (
-        runner.fill(_write, calls, passes.blocking, dtypes | {"category": np.int8}),
-        runner.gather([valid], [steps], dict.fromkeys(_COUNTS, np.int64)),
-    )
+    bins = runner.fill(_write, calls, passes.blocking, dtypes | {"category": np.int8})
+    counts = runner.gather([valid], [steps - first], dict.fromkeys(_COUNTS, np.int64))
+    classes, bins, thresholds = classify(bins, rule, discrete=True)
+    return {"lisa": classes, **bins}, counts | thresholds
 
 
 def _links(weights: Weights, layout: Layout) -> Neighbourhood:
@@ -241,14 +248,13 @@ def anomaly_hotspots(
     found, members = find_baseline(layout, baseline, cycle, dims)
     is_inside = not found.is_control and bool(found.holds.all())
     check_length(found, layout, _FEWEST + is_inside, "the test needs")
-    by_bin, by_step = [], []
-    for values, control in members:
-        bins, steps = _test(values, control, found, links, alternative)
-        classes, bins, thresholds = classify(bins, rule, discrete=True)
-        by_bin.append({"lisa": classes, **bins})
-        by_step.append(steps | thresholds)
-    layers = {name: layout.join([each[name] for each in by_bin]) for name in by_bin[0]}
-    layers |= {name: layout.join([each[name] for each in by_step], "steps") for name in by_step[0]}
+
+    def later_steps(first: int, seed: int = 0) -> dict[str, xr.Variable]:
+        with building_graph(members[0][0]):
+            tested = [_test(member, found, links, alternative, rule, first) for member in members]
+        return join_layers(layout.from_step(first) if first else layout, tested)
+
+    layers = later_steps(0)
     for name, long_name in _LONG_NAMES.items():
         layers[name].attrs["long_name"] = long_name
     if "units" in panel.attrs:
@@ -269,6 +275,8 @@ def anomaly_hotspots(
         **({} if panel.name is None else {"variable": str(panel.name)}),
     }
     cube = build_cube(layout, layers.pop("lisa"), layers, class_names("getis_ord"), attrs)
-    if not is_lazy(cube.data):
+    if is_lazy(cube.data):
+        remember_later_steps(cube, later_steps)
+    else:
         give_notices(step_layers(cube))
     return cube

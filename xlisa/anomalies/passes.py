@@ -16,7 +16,7 @@ import numpy as np
 from xlisa.anomalies import blocks as work
 from xlisa.anomalies.baseline import Baseline
 from xlisa.anomalies.plan import SeasonGroup, plan_in_memory, plan_lazily
-from xlisa.execution.blocks import NO_HALO, Block, block_bins
+from xlisa.execution.blocks import NO_HALO, Block, Blocking, block_bins
 from xlisa.execution.choice import runner_for
 from xlisa.execution.neighbours import halo_of
 from xlisa.execution.runner import Call, Ref, barrier, is_lazy
@@ -35,7 +35,10 @@ class _GroupMoments(NamedTuple):
 
 
 class BaselinePasses:
-    """Finds a baseline's normals and, `with_spreads`, the moments of the departures from them."""
+    """Finds a baseline's normals and, `with_spreads`, the moments of the departures from them.
+
+    Of the panel, only the steps from `first` on are worked on.
+    """
 
     def __init__(
         self,
@@ -45,6 +48,7 @@ class BaselinePasses:
         links: Neighbourhood | None = None,
         *,
         with_spreads: bool,
+        first: int = 0,
     ) -> None:
         self.runner = runner = runner_for(values)
         self._values, self._past = values, values if control is None else control
@@ -57,8 +61,13 @@ class BaselinePasses:
             self.blocking, self._groups = plan_lazily(values.chunks, baseline, whole_rows=whole_rows)
         else:
             self.blocking, self._groups = plan_in_memory(values.shape, baseline)
+        self._longest, edges = max(self.blocking.chunks[0]), np.cumsum(self.blocking.chunks[0])
+        sizes = np.diff(edges[edges > first], prepend=first).tolist()
+        self.blocking, self._first = Blocking((tuple(sizes), *self.blocking.chunks[1:])), first
         # Where each chunk holds whole histories, one reading serves all passes.
         self._streams = self._is_lazy and (control is not None or len(values.chunks[0]) > 1)
+        if self._streams:
+            runner.keep(values, self._past)
         words = baseline.seasons.count * math.prod(values.shape[1:]) * (6 if with_spreads else 1)
         self._keeps = not self._is_lazy or (self._streams and words <= _KEPT_BLOCKS * block_bins())
         self._kept: list[_GroupMoments] = []
@@ -73,7 +82,8 @@ class BaselinePasses:
     def of_panel(self, after: Ref = None) -> list[Call]:
         """For each block: the block, its window, its `Normals` and `Spreads`, the baseline and the links."""
         calls: list[Call] = []
-        season, runs = self._baseline.seasons.season, self.blocking.slices(0)
+        season = self._baseline.seasons.season
+        runs = [slice(run.start + self._first, run.stop + self._first) for run in self.blocking.slices(0)]
         for group, found in zip(self._groups, self._moments(after), strict=True):
             if self._keeps and after is not None:
                 found = found._replace(done=after)
@@ -148,7 +158,7 @@ class BaselinePasses:
 
     def _runs(self, seasons: np.ndarray) -> list[slice]:
         """The baseline's steps in these seasons, as runs that are no longer than a block."""
-        baseline, longest = self._baseline, max(self.blocking.chunks[0])
+        baseline, longest = self._baseline, self._longest
         is_wanted = baseline.holds & np.isin(baseline.past.season, seasons)
         edges = np.flatnonzero(np.diff(is_wanted, prepend=False, append=False)).reshape(-1, 2).tolist()
         return [

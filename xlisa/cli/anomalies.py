@@ -6,6 +6,7 @@ from typer import Option
 
 import xlisa
 from xlisa.cli.analysis import WeightsOptions
+from xlisa.cli.appending import carried_on, new_steps_of
 from xlisa.cli.cluster import Cluster
 from xlisa.cli.files import Input, Output
 from xlisa.cli.groups import given
@@ -29,13 +30,14 @@ def anomalies(
             "This command takes anomalies and standardises them by itself. Leave out --anomalies and "
             "--standardize."
         )
-    options = neighbours.options() | source.baseline_options()
+    weights, options = neighbours.for_panel(source), source.baseline_options()
     options |= given(
         alternative=alternative, alpha=alpha, correction=correction, correction_scope=correction_scope
     )
     output.check(source)
     with cluster.running():
-        cube = xlisa.anomaly_hotspots(source.values(), **options, **source.dims())
-        table = output.deliver(cube, source).stlisa.summary()
+        panel, stored = source.values(), output.appended_to(source)
+        cube = carried_on(stored, xlisa.anomaly_hotspots, panel, weights(panel) | options | source.dims())
+        table = new_steps_of(output.deliver(cube, source), stored).stlisa.summary()
     subject = f" of {cube.attrs['variable']}" if "variable" in cube.attrs else ""
     show_table(table, f"Bins in each class: anomaly hot spots{subject}, baseline {cube.attrs['baseline']}")

@@ -219,6 +219,9 @@ class Output:
         bool, _output("Replace an earlier result, once the new one is whole.", "--overwrite")
     ] = False
     resume: Annotated[bool, _output("Go on with a .zarr store that was cut short.", "--resume")] = False
+    append: Annotated[
+        bool, _output("Add to a .zarr cube the steps that it lacks, with its own options.", "--append")
+    ] = False
     layers: Annotated[str | None, _output("Keep only these layers, separated by commas.")] = None
     dissolve: Annotated[
         bool | None,
@@ -228,9 +231,10 @@ class Output:
     def check(self, files: Files, kind: str = "result") -> None:
         """Refuse a bad target before any work is done."""
         if self.output is None:
-            if self.overwrite or self.resume or self.layers or self.dissolve:
+            if self.overwrite or self.resume or self.append or self.layers or self.dissolve:
                 raise XlisaError(
-                    "--overwrite, --resume, --layers and --dissolve need a place to write. Give --output."
+                    "--overwrite, --resume, --append, --layers and --dissolve need a place to write. Give "
+                    "--output."
                 )
             return
         from xlisa.io.location import Location
@@ -239,7 +243,11 @@ class Output:
         target = Location.of(self.output, files.storage(self.output))
         if any(Location.of(path).url == target.url for path in files.read):
             raise XlisaError(f"{self.output} is an input, and is not replaced. Write to another path.")
-        check_target(target, kind, overwrite=self.overwrite, resume=self.resume)
+        if self.append:
+            from xlisa.io.append import check_appendable
+
+            check_appendable(target, overwrite=self.overwrite, resume=self.resume)
+        check_target(target, kind, overwrite=self.overwrite or self.append, resume=self.resume)
         if self.dissolve:
             check_dissolvable(target)
 
@@ -252,6 +260,17 @@ class Output:
 
         options = unfinished_options(Location.of(self.output, files.storage(self.output)))
         return {"seed": options["seed"]} if options.get("permutations") and "seed" in options else {}
+
+    def appended_to(self, files: Files) -> Any:
+        """The stored cube that is to grow, if there is one."""
+        if not (self.append and self.output):
+            return None
+        from xlisa.io.append import is_absent, stored_cube
+        from xlisa.io.location import Location
+
+        self.check(files)
+        target = Location.of(self.output, files.storage(self.output))
+        return None if is_absent(target) else stored_cube(target)
 
     def deliver(self, result: Any, files: Files, needed: str | None = None) -> Any:
         """Save the result, if asked to. Gives one that can be summed up without computing it again."""
@@ -274,6 +293,7 @@ class Output:
             self.output,
             overwrite=self.overwrite,
             resume=self.resume,
+            append=self.append,
             layers=layers,
             dissolve=self.dissolve,
             storage_options=storage,

@@ -7,6 +7,7 @@ from typer import Option
 
 import xlisa
 from xlisa.cli.analysis import Inference, WeightsOptions, accepted
+from xlisa.cli.appending import carried_on, new_steps_of
 from xlisa.cli.cluster import Cluster
 from xlisa.cli.files import Input, Output
 from xlisa.cli.groups import given
@@ -62,7 +63,7 @@ def local(
     inference: Inference,
     output: Output,
     cluster: Cluster,
-    statistic: Annotated[str, Option(help=f"{', '.join(NAMES)}.")] = "moran",
+    statistic: Annotated[str | None, Option(help=f"{', '.join(NAMES)}. Default: moran.")] = None,
     star: Annotated[bool | None, Option(help="Of getis_ord: Gi*, the default, or Gi.")] = None,
     other: Annotated[
         list[str] | None,
@@ -78,9 +79,18 @@ def local(
     """Find clusters and outliers at each step, and print the size of each class."""
     from xlisa.local.table import STATISTICS
 
+    stored = output.appended_to(source)
+    if statistic is None:
+        statistic = (
+            stored.attrs["statistic"]
+            if stored is not None and stored.attrs["statistic"] in NAMES
+            else "moran"
+        )
     function = getattr(xlisa, name := check_choice("statistic", statistic.replace("-", "_"), NAMES))
     weights, options = neighbours.for_panel(source), inference.options(source)
     options |= given(star=star, steps=steps, row_standardize=row_standardize, ddof=ddof)
+    if stored is not None and name == "bivariate_moran" and stored.attrs.get("steps"):
+        other = other or [str(stored.attrs["steps"])]
     if second := STATISTICS[name].second_input:
         options[second] = _further(source, other or [], other_variable or [], name, second)
     elif other or other_variable:
@@ -89,6 +99,6 @@ def local(
     output.check(source)
     with cluster.running():
         panel = source.panel()
-        cube = function(panel, **weights(panel), **options, **source.dims())
-        table = output.deliver(cube, source).stlisa.summary()
+        cube = carried_on(stored, function, panel, weights(panel) | options | source.dims())
+        table = new_steps_of(output.deliver(cube, source), stored).stlisa.summary()
     show_table(table, heading(cube))

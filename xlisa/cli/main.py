@@ -59,10 +59,10 @@ def _interruptible(command: Any) -> Any:
         try:
             command(**values)
         except KeyboardInterrupt:
-            is_store = str(values.get("output")).rstrip("/").endswith(".zarr")
+            resumes = str(values.get("output")).rstrip("/").endswith(".zarr") and not values.get("append")
             complain(
                 "stopped",
-                "add --resume to the same command to go on." if is_store else "nothing was replaced.",
+                "add --resume to the same command to go on." if resumes else "nothing was replaced.",
                 "yellow",
             )
             raise typer.Exit(130) from None

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
-from typing import Any
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -12,7 +12,10 @@ from xlisa._version import __version__
 from xlisa.cube.classes import NO_DATA, as_codes, flag_attrs
 from xlisa.cube.layers import FORMAT, LAYERS
 from xlisa.errors import XlisaError
-from xlisa.panel.layout import Layout, Over
+from xlisa.panel.layout import Array, Layout, Over
+
+MemberLayers: TypeAlias = tuple[dict[str, Array], dict[str, Array]]
+"""The plain arrays of one member of the further axes, by bin and by step."""
 
 LONG_NAMES = {
     "observed": "observed value",
@@ -38,7 +41,8 @@ LONG_NAMES = {
 def baseline_attrs(attrs: Mapping[Any, Any]) -> dict[str, Any]:
     """What anomalies, and the results made from them, record of their baseline; nothing for other values."""
     recorded = {name: attrs[name] for name in ("baseline", "cycle", "standardize") if name in attrs}
-    return recorded if len(recorded) == 3 else {}
+    is_open = {"open_baseline": 1} if attrs.get("open_baseline") else {}
+    return recorded | is_open if len(recorded) == 3 else {}
 
 
 def provenance(layout: Layout) -> dict[str, Any]:
@@ -72,6 +76,13 @@ def georeference(layout: Layout, variable: xr.Variable) -> xr.Variable:
     if layout.grid_mapping is not None and set(layout.space_dims) <= set(variable.dims):
         variable.attrs["grid_mapping"] = str(layout.grid_mapping)
     return variable
+
+
+def join_layers(layout: Layout, members: Sequence[MemberLayers]) -> dict[str, xr.Variable]:
+    layers = {name: layout.join([bins[name] for bins, _ in members]) for name in members[0][0]}
+    return layers | {
+        name: layout.join([steps[name] for _, steps in members], "steps") for name in members[0][1]
+    }
 
 
 def labelled(variable: xr.Variable, coords: xr.Coordinates) -> xr.DataArray:

@@ -32,14 +32,27 @@ def _share(window: Window, part: np.ndarray, steps: int) -> dict[str, np.ndarray
     return {"seasonal_share": np.full(steps, shares.mean() if shares.size else np.nan)}
 
 
-def seasonal_share(values: Array, layout: Layout, *, is_wanted: bool = True) -> dict[str, Array]:
-    """The per-step layer `seasonal_share`, NaN unless it `is_wanted`; no layer where there are no seasons."""
-    seasons, (steps, rows, columns) = calendar_seasons(dates_of(layout)), values.shape
+def _sampled(layout: Layout) -> tuple[np.ndarray, np.ndarray] | None:
+    """Each step's part of the year, and the steps that are sampled. None where there are no seasons."""
+    seasons = calendar_seasons(dates_of(layout))
     if seasons is None or seasons.count == 1:
-        return {}
+        return None
     # One step a month, for adjacent days are too alike to count apart.
     part = seasons.season * min(_PARTS, seasons.count) // seasons.count
-    taken = np.sort(np.unique(seasons.cycle * _PARTS + part, return_index=True)[1])[: _YEARS * _PARTS]
+    return part, np.sort(np.unique(seasons.cycle * _PARTS + part, return_index=True)[1])[: _YEARS * _PARTS]
+
+
+def is_sampled_within(layout: Layout, steps: int) -> bool:
+    """Whether a record's first steps give the same `seasonal_share` as all of it."""
+    sampled = _sampled(layout)
+    return sampled is not None and len(sampled[1]) == _YEARS * _PARTS and bool(sampled[1][-1] < steps)
+
+
+def seasonal_share(values: Array, layout: Layout, *, is_wanted: bool = True) -> dict[str, Array]:
+    """The per-step layer `seasonal_share`, NaN unless it `is_wanted`; no layer where there are no seasons."""
+    if (sampled := _sampled(layout)) is None:
+        return {}
+    (part, taken), (steps, rows, columns) = sampled, values.shape
     if not is_wanted or len(taken) < 1.5 * len(np.unique(part)):
         return {"seasonal_share": np.full(steps, np.nan)}
     down = math.ceil(rows / max(math.isqrt(_PLACES), _PLACES // columns))

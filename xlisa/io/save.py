@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from xlisa.cube.classes import is_cube
 from xlisa.cube.notices import step_layers
 from xlisa.errors import XlisaError, check_flag, option, switch
 from xlisa.execution.runner import computed
@@ -95,6 +96,7 @@ def save(
     *,
     overwrite: bool = False,
     resume: bool = False,
+    append: bool = False,
     layers: Iterable[str] | str | None = None,
     dissolve: bool | None = None,
     storage_options: Mapping[str, Any] | None = None,
@@ -103,33 +105,54 @@ def save(
 
     Parameters
     ----------
-    target
+    result : DataArray or Dataset
+        A cube, any other result, or a panel.
+    target : str or path
         A path or an fsspec URL. `.zarr` and `.nc` hold the whole result. `.tif` holds the classes with
         their colours, or else the chosen layers. `.gpkg`, `.geojson`, `.parquet`, `.shp` and `.csv` are
         tables for other programs.
-    overwrite
+    overwrite : bool
         Replace an earlier result, once the new one is whole. Other data is never replaced.
-    resume
+    resume : bool
         Go on with a `.zarr` store whose write was cut short. The input, the options and the seed must be
         the same. With nothing to go on from, it starts afresh.
-    layers
+    append : bool
+        Add to a `.zarr` cube only the steps that it lacks, with its own seed, so that it equals the cube of
+        the whole record. Give a cube with the same options, or just the panel. This is refused where the
+        stored steps would change. With no store yet, a cube is saved as usual.
+    layers : str or list of str, optional
         Keep only these per-bin layers of a cube, or these variables of a Dataset.
-    dissolve
+    dissolve : bool, optional
         Write the polygons of `to_geodataframe`, in place of a row for each bin or place. By default only
         patches are written so. A GeoPackage of them carries a style for QGIS.
-    storage_options
+    storage_options : dict, optional
         For fsspec, such as `{"endpoint_url": ...}`.
+
+    Returns
+    -------
+    None
+        `open_cube` opens what was stored.
 
     Examples
     --------
-    >>> import numpy as np, xarray as xr, xlisa
-    >>> panel = xr.DataArray(np.arange(1.0, 10).reshape(3, 3), dims=("y", "x"))
-    >>> import tempfile
+    >>> import tempfile, numpy as np, xarray as xr, xlisa
+    >>> panel = xr.DataArray(np.random.default_rng(0).normal(size=(4, 9, 9)), dims=("time", "y", "x"))
     >>> with tempfile.TemporaryDirectory() as folder:
-    ...     xlisa.moran(panel, seed=0).stlisa.save(f"{folder}/cube.zarr")
+    ...     panel[:3].stlisa.moran(benchmark="first").stlisa.save(f"{folder}/cube.zarr")
+    ...     panel.stlisa.save(f"{folder}/cube.zarr", append=True)
+    ...     xlisa.open_cube(f"{folder}/cube.zarr").shape
+    (4, 9, 9)
     """
     location = Location.of(target, storage_options)
     overwrite, resume = check_flag("overwrite", overwrite), check_flag("resume", resume)
+    if check_flag("append", append):
+        from xlisa.io import append as appending
+        from xlisa.monitoring.options import check_past_stays
+
+        appending.check_appendable(location, overwrite=overwrite, resume=resume)
+        if isinstance(result, xr.DataArray) and not appending.is_absent(location):
+            return appending.append(result, location, layers)
+        check_past_stays(result.attrs if is_cube(result) else {})
     dataset = to_stored(result, layers)
     dissolve = dissolves(result, location, dissolve, layers)
     kind = kind_of(dataset.attrs) or "result"

@@ -109,6 +109,10 @@ class Layout:
         x_dim = self.space_dims[1] if self.is_grid else None
         return x_dim in self._variables and is_longitude(x_dim, self._variables[x_dim])
 
+    def from_step(self, first: int) -> Layout:
+        """Of the later steps of a source that is in order of time."""
+        return Layout(self.source.isel({self.time_dim: slice(first, None)}), self.time_dim, self.space_dims)
+
     def split(self, variable: xr.Variable, over: Over = "bins") -> list[Array]:
         """One plain array for each member of the further axes, without copying or computing.
 

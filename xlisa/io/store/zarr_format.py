@@ -27,12 +27,12 @@ from xlisa.io.store.encoding import jsonable, kind_of
 from xlisa.io.store.parts import Writer, plan, write_parts
 from xlisa.io.store.zarr_access import open_zarr, zarr_store
 
-_ROOT, _WORK = "zarr.json", "xlisa-unfinished"
+ROOT, _WORK = "zarr.json", "xlisa-unfinished"
 _BESIDE, _OLD = ".partial", ".replaced"
 
 
 def _is_unfinished(store: Location) -> bool:
-    return (store / _WORK).exists() and not (store / _ROOT).exists()
+    return (store / _WORK).exists() and not (store / ROOT).exists()
 
 
 def _is_staged(store: Location) -> bool:
@@ -46,9 +46,9 @@ def _stored_kind(store: Location) -> str | None:
         group = zarr.open_group(zarr_store(store, read_only=True), mode="r", use_consolidated=False)
     except (FileNotFoundError, NotADirectoryError, ValueError):
         return None
-    ours = {_ROOT, _WORK, ".zgroup", ".zattrs", ".zmetadata", ".DS_Store"}
+    ours = {ROOT, _WORK, ".zgroup", ".zattrs", ".zmetadata", ".DS_Store"}
     members = [name for name in store.names() if name not in ours]
-    if not all((store / name / _ROOT).exists() or (store / name / ".zarray").exists() for name in members):
+    if not all((store / name / ROOT).exists() or (store / name / ".zarray").exists() for name in members):
         return None
     return kind_of(group.attrs) or (kind_of(group["lisa"].attrs) if "lisa" in members else None)
 
@@ -76,7 +76,7 @@ def check_target(target: Location, kind: str, *, overwrite: bool, resume: bool) 
             )
         if _is_unfinished(target):
             return target
-        if (beside / _ROOT).exists():
+        if (beside / ROOT).exists():
             return beside
     if not target.exists() or (target.is_folder() and not target.names()):
         return beside if _is_staged(beside) else target
@@ -90,7 +90,7 @@ def check_target(target: Location, kind: str, *, overwrite: bool, resume: bool) 
     return beside
 
 
-def _skeleton(dataset: xr.Dataset, shapes: dict[str, tuple[int, ...]]) -> dict[str, bytes]:
+def skeleton(dataset: xr.Dataset, shapes: dict[str, tuple[int, ...]]) -> dict[str, bytes]:
     """The store's files but for the chunks of the large arrays."""
     from xlisa.execution.dask.arrays import placeholder
 
@@ -117,9 +117,9 @@ def _skeleton(dataset: xr.Dataset, shapes: dict[str, tuple[int, ...]]) -> dict[s
 def _plan_record(dataset: xr.Dataset, files: dict[str, bytes]) -> dict[str, Any]:
     options = dataset.attrs | (dataset["lisa"].attrs if "lisa" in dataset else {})
     structure = hashlib.sha256()
-    for name in sorted(set(files) - {_ROOT}):
+    for name in sorted(set(files) - {ROOT}):
         content = files[name]
-        if name.endswith(_ROOT):
+        if name.endswith(ROOT):
             content = json.dumps(json.loads(content), sort_keys=True).encode()
         structure.update(name.encode() + content)
     return {"options": json.loads(json.dumps(options, default=jsonable)), "structure": structure.hexdigest()}
@@ -179,12 +179,12 @@ def _take_place(new: Location, target: Location) -> None:
         old.remove()
         return
     # Object stores cannot rename. The new store stays whole until its copy is.
-    (target / _ROOT).remove()
+    (target / ROOT).remove()
     target.remove()
-    for name in sorted(new.files(), key=lambda name: name == _ROOT):
+    for name in sorted(new.files(), key=lambda name: name == ROOT):
         if not name.startswith(_WORK):
             target.fs.cp_file((new / name).path, (target / name).path)
-    (new / _ROOT).remove()
+    (new / ROOT).remove()
     _discard(new)
     new.remove()
 
@@ -192,11 +192,11 @@ def _take_place(new: Location, target: Location) -> None:
 def write(dataset: xr.Dataset, claim: Claim, target: Location, *, overwrite: bool, resume: bool) -> None:
     store = check_target(target, kind_of(dataset.attrs) or "result", overwrite=overwrite, resume=resume)
     work = store / _WORK
-    if not resume and (store / _ROOT).exists():
+    if not resume and (store / ROOT).exists():
         # A whole result was about to take the old one's place, and may be the only one left.
         _take_place(store, target)
     shapes, parts = plan(dataset)
-    files = _skeleton(dataset, shapes)
+    files = skeleton(dataset, shapes)
     record = _plan_record(dataset, files)
     if resume and (work / "plan.json").exists():
         _check_same_plan(target, json.loads((work / "plan.json").read()), record)
@@ -204,7 +204,7 @@ def write(dataset: xr.Dataset, claim: Claim, target: Location, *, overwrite: boo
         (work / "README").write(b"This store is unfinished. Resume it or overwrite it with xlisa.\n")
         _discard(store)
         for name, content in files.items():
-            if name != _ROOT:
+            if name != ROOT:
                 (store / name).write(content)
         (work / "plan.json").write(json.dumps(record).encode())
     marks = work / "done"
@@ -218,7 +218,7 @@ def write(dataset: xr.Dataset, claim: Claim, target: Location, *, overwrite: boo
             f"{len(missing)} parts of {target} were written where this process cannot see them. "
             "Save to a file system that all workers share, or to a URL."
         )
-    (store / _ROOT).write(files[_ROOT], flush=True)
+    (store / ROOT).write(files[ROOT], flush=True)
     if store == target:
         work.remove()
     else:
@@ -226,7 +226,7 @@ def write(dataset: xr.Dataset, claim: Claim, target: Location, *, overwrite: boo
 
 
 def read(source: Location) -> xr.Dataset:
-    is_whole = any((source / name).is_offered() for name in (_ROOT, ".zgroup"))
+    is_whole = any((source / name).is_offered() for name in (ROOT, ".zgroup"))
     if not is_whole and (_is_unfinished(source) or _is_staged(source.beside(_BESIDE))):
         raise XlisaError(
             f"{source} is unfinished: its write was cut short, or is still going on. "

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
 from xlisa.benchmark import Benchmark, is_control, reference_steps
-from xlisa.cube.build import build_cube, extent, provenance
+from xlisa.cube.build import MemberLayers, build_cube, extent, join_layers, provenance
 from xlisa.cube.classes import with_untested
+from xlisa.cube.later_steps import remember_later_steps
 from xlisa.cube.notices import give_notices, step_layers
 from xlisa.errors import XlisaError, example, function_name, option, warn
-from xlisa.execution.runner import is_lazy
+from xlisa.execution.runner import building_graph, is_lazy
 from xlisa.inference.corrections import classify
 from xlisa.inference.null_models.all_draws import weight_patterns
+from xlisa.inference.null_models.base import needs_seed
 from xlisa.inference.seasonality import seasonal_share
 from xlisa.inference.tile import TestConfig
 from xlisa.kernels.inference import ALTERNATIVES, EPSILON
@@ -54,6 +57,7 @@ class Analysis:
 
     variables: list[Variables] | None = None  # what to test in each member, if not its `values`
     lags: Sequence[Array] | None = None  # each member's layer `lag`, if not that of its first variable
+    sentinels: Sequence[Array] | None = None  # each member's `n_sentinel`, if not of the tested variables
     skip = 0  # the steps at the start that have nothing to compare
 
     def __init__(
@@ -115,23 +119,51 @@ class Analysis:
             control = self.control(self.options.benchmark)
             self.variables = [Variables([Variable(values, control)]) for values in self.values]
         first = self.variables[0].lagged[0]
-        spans, test = self._spans(first.control), self._test(first)
-        return (Passes(member, self.links, spans, test) for member in self.variables)
+        self._benchmarks, self._local_test = self._spans(first.control), self._test(first)
+        return (Passes(each, self.links, self._benchmarks, self._local_test) for each in self.variables)
 
     def run(self) -> xr.DataArray:
-        members = []
-        for number, passes in enumerate(self.passes()):
-            bins, steps = passes.bin_layers(), self._kept(passes.step_layers())
-            if self.lags is not None:
-                lag = self.lags[number]
-                bins["lag"] = lag.rechunk(bins["lag"].chunks) if is_lazy(lag) else lag
-            classes, bins, found = classify(bins, self.options.rule, discrete=self.null_model.is_discrete)
-            found |= seasonal_share(self.values[number], self.layout, is_wanted=self._compares_steps())
-            members.append(({"lisa": classes, **bins}, steps | found))
-        cube = self._label(members)
+        with building_graph(*self.values):
+            members = [self._member(*member) for member in enumerate(self.passes())]
+            for values, (_, steps) in zip(self.values, members, strict=True):
+                steps |= seasonal_share(values, self.layout, is_wanted=self._compares_steps())
+            cube = self._label(join_layers(self.layout, members))
         if not is_lazy(cube.data):
             give_notices(steps := step_layers(cube), self.null_model.notices(steps, cube.attrs))
+        # In memory this keeps the input alive, so it is done only where the cube does not hold all of that.
+        is_derived = bool(self.statistic.second_input or self.skip or is_control(self.options.benchmark))
+        if is_lazy(cube.data) or (is_derived and needs_seed(self.options.permutations)):
+            remember_later_steps(cube, self._later_steps)
         return cube
+
+    def _later_steps(self, first: int, seed: int) -> dict[str, xr.Variable]:
+        config, spans = self._local_test.config, self._benchmarks.copy()
+        sampling = replace(config.sampling, seed=seed, _latest={})
+        test = replace(self._local_test, config=replace(config, sampling=sampling))
+        # LOSH draws the neighbours of neighbours.
+        is_needed = np.arange(len(spans)) >= first - 2 * self.links.reach[0]
+        variables = self.variables or []
+        if variables[0].lagged[0].control is None:
+            for start, stop in np.unique(spans[first:], axis=0):
+                is_needed[start:stop] = True
+            spans = np.concatenate([[0], is_needed.cumsum()])[spans]
+        members = []
+        for number, each in enumerate(variables):
+            passes = Passes(
+                each.at(is_needed), self.links, spans[is_needed], test, int(is_needed[:first].sum())
+            )
+            members.append(self._member(number, passes, first))
+        return join_layers(self.layout.from_step(first), members)
+
+    def _member(self, number: int, passes: Passes, first: int = 0) -> MemberLayers:
+        bins, steps = passes.bin_layers(), self._kept(passes.step_layers())
+        if self.lags is not None:
+            lag = self.lags[number][first:]
+            bins["lag"] = lag.rechunk(bins["lag"].chunks) if is_lazy(lag) else lag
+        if self.sentinels is not None:
+            steps["n_sentinel"] = self.sentinels[number][first:]
+        classes, bins, found = classify(bins, self.options.rule, discrete=self.null_model.is_discrete)
+        return {"lisa": classes, **bins}, steps | found
 
     def _compares_steps(self) -> bool:
         is_own = isinstance(self.options.benchmark, str) and self.options.benchmark in ("own", "window")
@@ -177,12 +209,8 @@ class Analysis:
             steps |= {"null_skewness": skewness / size**0.5, "null_kurtosis": kurtosis / size}
         return steps
 
-    def _label(self, members: list[tuple[dict[str, Array], dict[str, Array]]]) -> xr.DataArray:
+    def _label(self, layers: dict[str, xr.Variable]) -> xr.DataArray:
         layout, statistic = self.layout, self.statistic
-        layers = {name: layout.join([bins[name] for bins, _ in members]) for name in members[0][0]}
-        layers |= {
-            name: layout.join([steps[name] for _, steps in members], "steps") for name in members[0][1]
-        }
         layers["statistic"].attrs["long_name"] = statistic.title
         layers["z_score"].attrs["long_name"] = f"z-score of {statistic.title}: {statistic.z_meaning}"
         attrs = {

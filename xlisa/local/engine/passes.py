@@ -28,12 +28,22 @@ class Variable(NamedTuple):
     values: Array
     control: Array | None = None
 
+    def at(self, is_needed: np.ndarray) -> Variable:
+        edges = np.flatnonzero(np.diff(is_needed, prepend=False, append=False)).reshape(-1, 2).tolist()
+        return self._replace(values=np.concatenate([self.values[start:stop] for start, stop in edges]))
+
 
 class Variables(NamedTuple):
     """Those whose neighbours are summed, valid in the same bins, and the focal one if it is not the first."""
 
     lagged: Sequence[Variable]
     focal: Variable | None = None
+
+    def at(self, is_needed: np.ndarray) -> Variables:
+        """The same variables with only some of their steps."""
+        return Variables(
+            [each.at(is_needed) for each in self.lagged], self.focal and self.focal.at(is_needed)
+        )
 
 
 class _VariableRefs(NamedTuple):
@@ -67,10 +77,10 @@ def _describe_steps(
 
 
 class Passes:
-    """Finds the benchmarks' statistics, after which the blocks can be tested."""
+    """Finds the benchmarks' statistics, after which the blocks from the step `first` on can be tested."""
 
     def __init__(
-        self, variables: Variables, links: Neighbourhood, spans: np.ndarray, test: LocalTest
+        self, variables: Variables, links: Neighbourhood, spans: np.ndarray, test: LocalTest, first: int = 0
     ) -> None:
         self._links, self._spans, self._test, self._lagged = links, spans, test, len(variables.lagged)
         self._focal = -1 if variables.focal else 0
@@ -80,16 +90,18 @@ class Passes:
         lead = next((variable.values for variable in every if is_lazy(variable.values)), every[0].values)
         halo = halo_of(links)
         whole_rows = not links.is_grid or 8 * halo.columns > lead.shape[2] > 64
-        self.blocking = blocking = runner.blocking(lead, whole_rows=whole_rows)
-        self._groups = [tuple(sorted(set(map(tuple, spans[steps].tolist())))) for steps in blocking.slices(0)]
+        self.blocking = blocking = runner.blocking(lead[first:], whole_rows=whole_rows)
+        self._blocks = blocks = [block.later(first) for block in blocking]
+        self._runs = [block.steps for block in blocks[:: blocking.per_step]]
+        self._groups = [tuple(sorted(set(map(tuple, spans[steps].tolist())))) for steps in self._runs]
         needs = [(test.config.sampling, halo)] * self._lagged + [(Sampling(), NO_HALO)]
         if test.null_model.draws_focal:
             halo = halo._replace(
                 before=2 * halo.before, after=2 * halo.after, rows=2 * halo.rows, columns=2 * halo.columns
             )
             needs = [(Sampling(), needs[0][1]), (test.config.sampling, halo)]
-        step = np.arange(len(spans))
-        before, after = int((step - spans[:, 0]).max()), int((spans[:, 1] - 1 - step).max())
+        step = np.arange(first, len(spans))
+        before, after = int((step - spans[first:, 0]).max()), int((spans[first:, 1] - 1 - step).max())
 
         if (
             self._in_panel
@@ -98,15 +110,17 @@ class Passes:
             and after <= halo.after
         ):
             halo = halo._replace(before=max(halo.before, before))
-            self._found = [self._in_blocks(runner.windows(each.values, blocking, halo)) for each in every]
+            windows = (runner.windows(each.values, blocks, halo) for each in every)
+            self._found = [self._in_blocks([*map(runner.share, each)]) for each in windows]
             return
+        runner.keep(*(variable.values for variable in every))
         light = runner.blocking(lead, whole_rows=whole_rows, light=True)
         apart = [
             self._apart(each, light, sampling) for each, (sampling, _) in zip(every, needs, strict=False)
         ]
         done = runner.summary(barrier, [ref for valid, stats in apart for ref in (*valid, *stats)])
         self._found = [
-            _VariableRefs(runner.windows(each.values, blocking, halo, after=done), *found)
+            _VariableRefs(runner.windows(each.values, blocks, halo, after=done), *found)
             for each, (_, halo), found in zip(every, needs, apart, strict=False)
         ]
 
@@ -130,7 +144,7 @@ class Passes:
             Block(
                 slice(min(b.steps.start, min(group)[0]), max(b.steps.stop, max(group)[1])), b.rows, b.columns
             )
-            for b, group in zip(self.blocking, self._groups, strict=True)
+            for b, group in zip(self._blocks, self._groups, strict=True)
         ]
         valid = self.runner.each(benchmark_stats.count_valid, list(zip(windows, covered, strict=True)))
         calls = list(zip(windows, valid, self._groups, strict=True))
@@ -143,7 +157,7 @@ class Passes:
         """Arrays whose blocks `function(out, *arguments)` writes, given the arguments of a `BlockTester`."""
         links, across, calls = self.runner.share(self._links), len(self.blocking.chunks[2]), []
         width = self.blocking.shape[2]
-        for number, block in enumerate(self.blocking):
+        for number, block in enumerate(self._blocks):
             spans = self._spans[block.steps]
             plan = BlockPlan(self._test, block, number % across, width, spans, self._in_panel, self._lagged)
             windows = [each.windows[number] for each in self._found]
@@ -156,7 +170,7 @@ class Passes:
     def step_layers(self) -> dict[str, Array]:
         calls = [
             (steps, self._spans[steps], self._test.config, *self._of_run(run), self._focal)
-            for run, steps in enumerate(self.blocking.slices(0))
+            for run, steps in enumerate(self._runs)
         ]
         dtypes = dict.fromkeys(_MOMENTS, np.float64) | dict.fromkeys(_COUNTS, np.int64)
         return self.runner.gather(self.runner.each(_describe_steps, calls), self.blocking.chunks[0], dtypes)

@@ -9,7 +9,6 @@ import numpy as np
 import xarray as xr
 
 from xlisa.benchmark import Benchmark, reference_steps
-from xlisa.cube.notices import give_notices
 from xlisa.errors import XlisaError
 from xlisa.execution.blocks import Block, Window
 from xlisa.execution.choice import runner_for
@@ -194,13 +193,8 @@ def rate_moran(
         Variables([_rates(pair, control, spans)]) for pair in zip(analysis.values, people, strict=True)
     ]
     # Standardising hides a sentinel from the test's own count.
-    counts = [
+    analysis.sentinels = [
         sum(count_suspect(each)["n_sentinel"] for each in pair)
         for pair in zip(analysis.values, people, strict=True)
     ]
-    cube = analysis.run()
-    held = cube.coords.variables["n_sentinel"]
-    cube.coords["n_sentinel"] = analysis.layout.join(counts, "steps", attrs=held.attrs)
-    if not is_lazy(cube.data):
-        give_notices({"n_sentinel": cube.n_sentinel.values})
-    return cube
+    return analysis.run()

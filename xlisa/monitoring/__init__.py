@@ -1,0 +1,1 @@
+"""Carrying a stored cube's analysis on to new steps."""
