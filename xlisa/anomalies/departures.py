@@ -86,7 +86,7 @@ def anomalies(
         Whether to divide by the standard deviation (divisor n - 1) of the baseline's anomalies for that place
         and season. Where that is 0 the result is NaN.
     time_dim, x_dim, y_dim : hashable, optional
-        The dimensions, where they cannot be told from their names or attributes.
+        The dimensions, where their names and CF attributes do not tell.
 
     Returns
     -------
@@ -96,7 +96,7 @@ def anomalies(
 
     Examples
     --------
-    >>> import numpy as np, xarray as xr, xlisa
+    >>> import xarray as xr, xlisa
     >>> time = xr.date_range("2001", periods=36, freq="MS")
     >>> series = xr.DataArray(10.0 * time.month + (time.year == 2003), {"time": time})
     >>> found = xlisa.anomalies(series, baseline=slice("2001", "2002"))

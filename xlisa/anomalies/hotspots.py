@@ -196,21 +196,17 @@ def anomaly_hotspots(
     ----------
     panel : DataArray
         Values over time, on a grid or on places.
-    baseline, cycle : optional
-        As in `anomalies`. Each season needs four years besides the one that is tested, and 20 or more give
+    baseline : slice or DataArray, optional
+        As for `anomalies`. Each season needs four years besides the one that is tested, and 20 or more give
         the test its power.
+    cycle : {"auto", "year", "none"} or int
+        As for `anomalies`.
     weights : Weights or {"queen", "rook"}
         Any weights in space.
-    alternative : {"two-sided", "directed", "greater", "less"}
-        "directed" takes the nearer tail and does not double it.
-    alpha : float
-        The level of significance.
-    correction : {"none", "bonferroni", "sidak", "fdr"}
-        The correction for the many tests.
-    correction_scope : {"cube", "step"}
-        Whether all bins are one family of tests, or each step's are.
+    alternative, alpha, correction, correction_scope
+        As for `moran`.
     time_dim, x_dim, y_dim : hashable, optional
-        The dimensions, where they cannot be told from their names or attributes.
+        The dimensions, where their names and CF attributes do not tell.
 
     Returns
     -------
@@ -231,8 +227,9 @@ def anomaly_hotspots(
 
     References
     ----------
-    Ord and Getis (1995), Geographical Analysis 27, 286-306, for the weights. Wilks (2016), Bulletin of the
-    American Meteorological Society 97, 2263-2273, for FDR over smooth fields.
+    Ord and Getis (1995), Geographical Analysis 27, 286-306, for the weights.
+
+    Wilks (2016), Bulletin of the American Meteorological Society 97, 2263-2273, for FDR over smooth fields.
     """
     rule, dims = SignificanceRule(alpha, correction, correction_scope), Dims(time_dim, x_dim, y_dim)
     check_choice("alternative", alternative, ALTERNATIVES)

@@ -72,12 +72,13 @@ def to_dataset(cube: xr.DataArray) -> xr.Dataset:
 
     Parameters
     ----------
-    cube
+    cube : DataArray
         A LISA cube.
 
     Returns
     -------
-    A Dataset that shares the cube's arrays, and is lazy if they are.
+    Dataset
+        It shares the cube's arrays, and is lazy if they are.
 
     Examples
     --------

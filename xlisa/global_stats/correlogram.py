@@ -66,24 +66,31 @@ def correlogram(
 
     Parameters
     ----------
-    radii
-        All on the ground ("5 km"), all in cells ("3 cells"), or all numbers in the coordinates' units.
-        By default up to twelve are chosen, from the nearest neighbours outwards, and the first peak of z is
+    panel : DataArray
+        Values on a grid or on places. Lazy input gives a lazy result.
+    radii : iterable of str or float, optional
+        All on the ground ("5 km"), all in cells ("3 cells"), or all numbers in the coordinates' units. By
+        default up to twelve are chosen, from the nearest neighbours outwards, and the first peak of z is
         marked. `inference="auto"` then draws no permutations, on which z does not depend.
-    statistic
-        "moran", "geary" or "getis_ord".
-    row_standardize
-        By default as in that statistic's own function, and false with no `radii`. The other options are
-        those of `global_moran`.
+    statistic : {"moran", "geary", "getis_ord"}
+        That of `global_moran`, `global_geary` or `global_g`.
+    inference, permutations, alternative, seed
+        As for `global_moran`.
+    row_standardize : bool, optional
+        Whether each bin's weights are scaled to add up to one. By default as in that statistic's own
+        function, and false with no `radii`.
+    time_dim, x_dim, y_dim : hashable, optional
+        The dimensions, where their names and CF attributes do not tell.
 
     Returns
     -------
-    The Dataset of `global_moran` with a further dimension, `radius`, labelled as given. The coordinate
-    `distance` holds the radii as numbers: in metres, in cells, or in the coordinates' units.
+    Dataset
+        The Dataset of `global_moran` with a further dimension, `radius`, labelled as given. The coordinate
+        `distance` holds the radii as numbers: in metres, in cells, or in the coordinates' units.
 
-    With no `radii`, the coordinate `peak` is true at the first radius where z, averaged over the steps, is
-    at least 2.58 and higher than at the radii on both sides (for Geary's C, lower). If there is none, it is
-    false throughout, and a panel in memory gives a warning. `choose_radius` reads the radius off.
+        With no `radii`, the coordinate `peak` is true at the first radius where z, averaged over the steps,
+        is at least 2.58 and higher than at the radii on both sides (for Geary's C, lower). If there is none,
+        it is false throughout, and a panel in memory gives a warning. `choose_radius` reads the radius off.
 
     Examples
     --------

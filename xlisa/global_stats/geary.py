@@ -54,17 +54,22 @@ def global_geary(
 ) -> xr.Dataset:
     """Geary's C of each step: how much neighbours differ over the whole map.
 
-    C = (n - 1) sum_ij w_ij (x_i - x_j)^2 / (2 S0 sum_i (x_i - mean)^2). Clustering gives C below 1 and a
+    ``C = (n - 1) sum_ij w_ij (x_i - x_j)^2 / (2 S0 sum_i (x_i - mean)^2)``. Clustering gives C below 1 and a
     negative `z_score`, so its one-sided test is `alternative="less"`.
 
     Parameters
     ----------
-    panel, weights, inference, permutations, alternative, row_standardize, seed, time_dim, x_dim, y_dim
+    panel : DataArray
+        Values on a grid or on places. Lazy input gives a lazy result.
+    weights, inference, permutations, alternative, row_standardize, seed
         As for `global_moran`.
+    time_dim, x_dim, y_dim : hashable, optional
+        The dimensions, where their names and CF attributes do not tell.
 
     Returns
     -------
-    The Dataset of `global_moran`.
+    Dataset
+        `statistic`, `expected`, `variance`, `z_score` and `p_value`, along time.
 
     Examples
     --------

@@ -70,17 +70,24 @@ def global_g(
 ) -> xr.Dataset:
     """Getis and Ord's G of each step: whether it is the high or the low values that cluster.
 
-    G = sum_ij w_ij x_i x_j / sum_ij x_i x_j, over i != j. G above `expected` means that high values lie
+    ``G = sum_ij w_ij x_i x_j / sum_ij x_i x_j``, over i != j. G above `expected` means that high values lie
     together. Negative values are refused; for a lazy panel, when the result is computed.
 
     Parameters
     ----------
-    panel, weights, inference, permutations, alternative, row_standardize, seed, time_dim, x_dim, y_dim
+    panel : DataArray
+        Values on a grid or on places. Lazy input gives a lazy result.
+    weights, permutations, alternative, row_standardize, seed
+        As for `global_moran`.
+    inference : {"auto", "permutation", "randomisation"}
         As for `global_moran`, but G has no "normality" test.
+    time_dim, x_dim, y_dim : hashable, optional
+        The dimensions, where their names and CF attributes do not tell.
 
     Returns
     -------
-    The Dataset of `global_moran`.
+    Dataset
+        `statistic`, `expected`, `variance`, `z_score` and `p_value`, along time.
 
     Examples
     --------

@@ -53,34 +53,36 @@ def global_moran(
 ) -> xr.Dataset:
     """Moran's I of each step: whether neighbours are alike over the whole map.
 
-    I = (n / S0) sum_ij w_ij z_i z_j / sum_i z_i^2, where z is the value less the step's mean, and S0 the
+    ``I = (n / S0) sum_ij w_ij z_i z_j / sum_i z_i^2``, where z is the value less the step's mean, and S0 the
     sum of the weights. All are taken over the step's valid bins. I above `expected` means clustering.
 
     Parameters
     ----------
-    panel
+    panel : DataArray
         Values on a grid or at places. A lazy panel gives a lazy result.
-    weights
+    weights : Weights or {"queen", "rook"}
         "queen", "rook" or any `Weights` that do not reach across time.
-    inference
-        "permutation" shuffles each step's values. "randomisation" takes the exact mean and variance of
-        those shuffles, and a normal p-value. "normality" assumes normal values instead. "auto" permutes
-        panels of up to 10,000 bins a step and 500,000 in all, and uses "randomisation" on larger ones,
-        since each permutation is a pass over the panel. The attribute `inference` holds the choice.
-    permutations
-        999 unless given. Under "auto", a positive number asks for permutations and 0 for none.
-    alternative
+    inference : {"auto", "permutation", "randomisation", "normality"}
+        "permutation" shuffles each step's values. "randomisation" takes the exact mean and variance of those
+        shuffles, and a normal p-value. "normality" assumes normal values instead. "auto" permutes panels of
+        up to 10,000 bins a step and 500,000 in all, and uses "randomisation" on larger ones, since each
+        permutation is a pass over the panel. The attribute `inference` holds the choice.
+    permutations : int, optional
+        The number of draws, 999 unless given. Under "auto", a positive number asks for permutations and 0 for
+        none.
+    alternative : {"two-sided", "greater", "less", "directed"}
         "two-sided", "greater", "less", or "directed": the smaller tail, as esda's `p_sim` is.
-    row_standardize
+    row_standardize : bool
         Whether each bin's weights, over its valid neighbours, are scaled to sum to 1.
-    seed
+    seed : int, optional
         One seed gives one answer for any chunking. Without it one is drawn, and kept in the attributes.
-    time_dim, x_dim, y_dim
-        The axes, where their names and attributes do not tell.
+    time_dim, x_dim, y_dim : hashable, optional
+        The dimensions, where their names and CF attributes do not tell.
 
     Returns
     -------
-    A Dataset along time, of `statistic`, `expected`, `variance`, `z_score` and `p_value`.
+    Dataset
+        `statistic`, `expected`, `variance`, `z_score` and `p_value`, along time.
 
     Examples
     --------

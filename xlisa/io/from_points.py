@@ -70,45 +70,53 @@ def from_points(
 
     Parameters
     ----------
-    table
+    table : DataFrame or path
         A DataFrame, a GeoDataFrame of points, or a file's path or URL. CSV and Parquet are read in pieces.
-    cell_size
-        The side of a new grid's cells: a number in the coordinates' units, or a distance on the ground
-        such as ``"500 m"``, for which the events are moved to an equal-area projection if need be.
-    shape
+    cell_size : float or str, optional
+        The side of a new grid's cells: a number in the coordinates' units, or a distance on the ground such
+        as ``"500 m"``, for which the events are moved to an equal-area projection if need be.
+    shape : {"square", "hexagon"}
         ``"square"`` gives a grid. ``"hexagon"`` gives a panel of places with their polygons: only those of
         the study area, each `cell_size` across the flats, which is also the distance between centres.
-    step
+    step : str or timedelta
         The length of a step, such as ``"1 month"``, ``"2 weeks"`` or a timedelta.
-    x, y, time
+    x, y, time : hashable, optional
         The columns. By default those with the usual names, or the table's own points.
-    value, statistic
-        ``"count"``, or the ``"sum"``, ``"mean"`` or ``"median"`` of the column `value`.
-    crs
+    value : hashable, optional
+        The column that `statistic` sums up. A count needs none.
+    statistic : {"count", "sum", "mean", "median"}
+        What a bin holds. An empty bin has no mean or median.
+    crs : CRS, str or int, optional
         The CRS of x and y. Columns named longitude and latitude are in WGS 84 by default.
-    like
+    like : DataArray, GeoDataFrame or path, optional
         In place of `cell_size`: a panel, a raster file, or polygons, whose places are used.
-    origin
+    origin : date or str, optional
         A date on which a step starts. By default steps start with the calendar's own units.
-    closed
+    closed : {"left", "right"}
         ``"left"`` for steps [start, end), ``"right"`` for (start, end].
-    study_area
-        The places whose empty bins count zero; all others are NaN. ``"occupied"`` is those that ever
-        hold an event, ``"all"`` is every place, and ``"like"`` is those where the panel `like` has values.
-    drop_partial
-        Leave out a first or last step that the events cover only in part. Otherwise it gets a warning,
-        since its low counts would pass for a fall.
-    location
+    study_area : {"occupied", "all", "like"}
+        The places whose empty bins count zero; all others are NaN. ``"occupied"`` is those that ever hold an
+        event, ``"all"`` is every place, and ``"like"`` is those where the panel `like` has values.
+    drop_partial : bool
+        Leave out a first or last step that the events cover only in part. Otherwise it gets a warning, since
+        its low counts would pass for a fall.
+    location : hashable, optional
         The column that labels the polygons of `like`. By default their index.
     time_format, decimal, encoding, layer, storage_options
-        As in `from_table`.
+        As for `from_table`.
+
+    Returns
+    -------
+    DataArray
+        A panel in memory: over (time, y, x) for a grid, and over (time, location) for hexagons or polygons.
 
     Examples
     --------
+    >>> import pandas as pd, xlisa
     >>> events = pd.DataFrame({"x": [1, 2, 3], "y": 1, "date": ["2020-01-05", "2020-01-09", "2020-03-01"]})
-    >>> from_points(events, cell_size=10, step="1 month").values.ravel()
+    >>> xlisa.from_points(events, cell_size=10, step="1 month").values.ravel()
     array([2., 0., 1.])
-    >>> from_points(events, cell_size=3, shape="hexagon", step="1 year")[0].to_series().to_dict()
+    >>> xlisa.from_points(events, cell_size=3, shape="hexagon", step="1 year")[0].to_series().to_dict()
     {'c1r1': 2.0, 'c0r0': 1.0}
     """
     _check_options(cell_size, like, value, statistic, closed, study_area, location)

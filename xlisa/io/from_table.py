@@ -52,38 +52,44 @@ def from_table(
 
     Parameters
     ----------
-    table
+    table : DataFrame or path
         A DataFrame or GeoDataFrame, or the path or URL of a CSV, a workbook, Parquet or a vector file.
-    value
-        The column of values. For a wide table, a list of columns that are named by dates, or a mapping
-        from columns to times. By default the columns named by dates, else the only column of numbers.
-    location
-        The column that labels the places. By default the index of a table with shapes, or the first
-        column of labels in one without.
-    time
+    value : hashable, list or mapping, optional
+        The column of values. For a wide table, a list of columns that are named by dates, or a mapping from
+        columns to times. By default the columns named by dates, else the only column of numbers.
+    location : hashable, optional
+        The column that labels the places. By default one named `location`, else the index of a table with
+        shapes, else the column whose labels fill the panel best.
+    time : hashable, optional
         The column of times in a long table. A place and time with no row is NaN.
-    geometry
-        The places' shapes, if the table has none of its own: a column of shapes or WKT, or a
-        GeoDataFrame, GeoSeries or vector file whose rows are matched to the places by label.
-    geometry_key
+    geometry : str, GeoDataFrame, GeoSeries or path, optional
+        The places' shapes, if the table has none of its own: a column of shapes or WKT, or a GeoDataFrame,
+        GeoSeries or vector file whose rows are matched to the places by label.
+    geometry_key : hashable, optional
         The column of `geometry` that holds the places' labels, where it has another name than `location`.
-    crs
+    crs : CRS, str or int, optional
         The CRS of shapes that declare none.
-    time_format, decimal, encoding
-        For what a file leaves in doubt: a strftime format, ``"."`` or ``","``, and a codec's name.
-    layer
+    time_format : str, optional
+        How dates are spelt, as a strftime format, where the file leaves it in doubt.
+    decimal : {".", ","}, optional
+        The decimal mark, where the file leaves it in doubt.
+    encoding : str, optional
+        The encoding of a text file that is not UTF-8 or UTF-16, such as "cp1252".
+    layer : str, optional
         The layer of a vector file, or the sheet of a workbook, where there are several.
-    storage_options
+    storage_options : mapping, optional
         Passed to fsspec, for a URL.
 
     Returns
     -------
-    A panel over (time, location).
+    DataArray
+        A panel over (time, location), in memory. Shapes, if there are any, are its coordinate `geometry`.
 
     Examples
     --------
+    >>> import pandas as pd, xlisa
     >>> wide = pd.DataFrame({"name": ["a", "b"], "2000": [1, 2], "2001": [3, 4]})
-    >>> from_table(wide).sel(location="b").values
+    >>> xlisa.from_table(wide).sel(location="b").values
     array([2., 4.])
     """
     options = options_for(table, storage_options, geometry)

@@ -46,16 +46,17 @@ def open_cube(
 
     Parameters
     ----------
-    source
+    source : path
         A path or an fsspec URL.
-    chunks
+    chunks : "auto", None, int or mapping
         "auto" is lazy, in the stored chunks. None loads the result into memory.
-    storage_options
+    storage_options : mapping, optional
         Passed to fsspec, for a URL.
 
     Returns
     -------
-    A LISA cube, or another result's Dataset.
+    DataArray or Dataset
+        A LISA cube, or the result of another method, as it was saved.
 
     Examples
     --------

@@ -48,29 +48,30 @@ def open_panel(
 
     Parameters
     ----------
-    source
+    source : path or list of paths
         A netCDF file, a Zarr store, an ArcGIS space-time cube, a GeoTIFF or another raster, a table or a
         vector file; or a list, a glob pattern, a folder or an archive of dated grids. Any of them may be
         compressed, or an fsspec URL such as ``s3://bucket/cube.zarr``.
-    variable
-        The variable, band or column to read, where there are several; or a layer of a saved result.
-        A band may go by its number, from 1. A variable within a group is ``"group/name"``.
-    times
-        A label for each step, in the order of the bands or of the files (patterns and folders are
-        sorted by name): a sequence, or a text file with one on each line. By default times come from
-        the files' own time axes, else from the names of their bands, else from their own names.
-    time_format
-        How the names of the files or bands, or the labels of the steps, spell a date: a strftime format
-        such as ``"%y%m"``. It is looked for within a name, so add the text before it where several parts fit.
-    chunks
-        ``"auto"`` for about four million bins a chunk, anything that ``DataArray.chunk`` takes, or
-        None to load the values into memory.
-    storage_options
+    variable : str or int, optional
+        The variable, band or column to read, where there are several; or a layer of a saved result. A band
+        may go by its number, from 1. A variable within a group is ``"group/name"``.
+    times : iterable or path, optional
+        A label for each step, in the order of the bands or of the files (patterns and folders are sorted by
+        name): a sequence, or a text file with one on each line. By default times come from the files' own
+        time axes, else from the names of their bands, else from their own names.
+    time_format : str, optional
+        How the names of the files or bands, or the labels of the steps, spell a date: a strftime format such
+        as ``"%y%m"``. It is looked for within a name, so add the text before it where several parts fit.
+    chunks : "auto", None, int or mapping
+        ``"auto"`` for about four million bins a chunk, anything that ``DataArray.chunk`` takes, or None to
+        load the values into memory.
+    storage_options : mapping, optional
         Passed to fsspec, for a URL.
 
     Returns
     -------
-    A DataArray of values, to give to any statistic.
+    DataArray
+        The panel, to give to any statistic.
 
     Examples
     --------

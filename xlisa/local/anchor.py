@@ -38,14 +38,15 @@ def anchor(cube: xr.DataArray, benchmark: Benchmark) -> xr.DataArray:
 
     Parameters
     ----------
-    cube
+    cube : DataArray
         A LISA cube of a statistic that takes one variable.
-    benchmark
+    benchmark : str, label, slice or DataArray
         As for `moran`.
 
     Returns
     -------
-    A new LISA cube, lazy if `cube` is.
+    DataArray
+        A new LISA cube, lazy if `cube` is.
 
     Examples
     --------
@@ -93,16 +94,19 @@ def compare_benchmarks(
 
     Parameters
     ----------
-    panel, **options
-        Those of the statistic.
-    statistic
-        The name of a local statistic's function.
-    benchmarks
+    panel : DataArray
+        The statistic's first argument.
+    statistic : str
+        The name of a local statistic's function, such as "getis_ord".
+    benchmarks : iterable
         Each as for `moran`. All use one seed, and each is corrected as a family of its own.
+    **options
+        The statistic's other arguments by name, except `benchmark`.
 
     Returns
     -------
-    The cubes along `benchmark`, labelled by the benchmarks' names.
+    DataArray
+        The cubes along `benchmark`, labelled by the benchmarks' names.
 
     Examples
     --------

@@ -111,22 +111,21 @@ def envelope(cube: xr.DataArray, *, layer: str = "statistic", benchmark: Benchma
 
     Parameters
     ----------
-    cube
+    cube : DataArray
         A whole LISA cube, of a statistic that sums one variable. A lazy one gives a lazy result, but its
         critical p is computed at once if it was corrected.
-    layer
+    layer : {"statistic", "z_score", "lag"}
         "statistic"; "z_score", which Getis-Ord also has for negative values; or "lag", the neighbours' mean
         in the panel's units, which Geary and LOSH do not test.
-    benchmark
+    benchmark : DataArray, optional
         The cube's benchmark, where that was a DataArray.
 
     Returns
     -------
-    lower, upper
-        The least extreme values that are significant. They are infinite where no value would be, as in the
-        other tail of a one-sided test, and NaN where there is no test.
-    statistic, lisa
-        The layer, and the classes.
+    Dataset
+        `lower` and `upper` are the least extreme values that are significant. They are infinite where no
+        value would be, as in the other tail of a one-sided test, and NaN where there is no test. `statistic`
+        holds the chosen layer, and `lisa` the classes.
 
     Examples
     --------

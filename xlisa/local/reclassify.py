@@ -30,14 +30,19 @@ def reclassify(
 
     Parameters
     ----------
-    cube
+    cube : DataArray
         A LISA cube.
-    alpha, correction, correction_scope
-        As for `moran`. One that is left out stays as it was. A correction starts from the raw p-values.
+    alpha : float, optional
+        The level of significance. By default the cube's own.
+    correction : {"none", "fdr", "bonferroni", "sidak"}, optional
+        The correction, which starts from the raw p-values. By default the cube's own.
+    correction_scope : {"cube", "step"}, optional
+        Whether all bins are one family of tests, or each step's are. By default the cube's own.
 
     Returns
     -------
-    A new LISA cube with the same p-values, lazy if `cube` is.
+    DataArray
+        A new LISA cube with the same p-values, lazy if `cube` is.
 
     Examples
     --------
@@ -46,6 +51,11 @@ def reclassify(
     >>> strict = xlisa.moran(panel, seed=0).stlisa.reclassify(alpha=0.01)
     >>> bool(((strict > 0) == (strict.p_value <= 0.01)).all())
     True
+
+    References
+    ----------
+    Benjamini and Hochberg (1995), Controlling the false discovery rate. Journal of the Royal Statistical
+    Society B 57.
     """
     names, layout = classes_of(cube), find_layout(cube)
     given = {"alpha": alpha, "correction": correction, "correction_scope": correction_scope}

@@ -171,39 +171,40 @@ def patches(
 
     Parameters
     ----------
-    result
+    result : DataArray or Dataset
         A cube, a Dataset with a map of classes, any array with CF flags, or a boolean mask.
-    classes
-        Names or codes; by default all that are significant. "hot" and "cold" stand for every class with
-        that word, such as the eight kinds of emerging hot spot.
-    connectivity
-        "queen" joins places that share a corner or an edge, and "rook" only an edge. On places, any
-        weights will do, such as `distance_band("5 km")` for points.
-    min_area
-        Drop smaller patches before they are linked: "50 km2" (or m2, ha, mi2), or "9 cells". On a map with
-        no CRS, a plain number is in the coordinates' units.
-    min_steps
+    classes : str, int or list, optional
+        Names or codes; by default all that are significant. "hot" and "cold" stand for every class with that
+        word, such as the eight kinds of emerging hot spot.
+    connectivity : {"queen", "rook"} or Weights
+        "queen" joins places that share a corner or an edge, and "rook" only an edge. On places, any weights
+        will do, such as `distance_band("5 km")` for points.
+    min_area : str or float, optional
+        Drop smaller patches before they are linked: "50 km2" (or m2, ha, mi2), or "9 cells". On a map with no
+        CRS, a plain number is in the coordinates' units.
+    min_steps : int
         Drop episodes that last fewer steps from their first to their last, with their patches.
-    min_overlap
+    min_overlap : float
         Link two patches only if they share this much of the smaller one's area.
-    max_gap
+    max_gap : int
         Also link patches with up to this many steps between them, as for clouds.
-    values
-        What the tables' `mean`, `peak` and `total` describe: a DataArray on the same places, or the name of
-        a layer or variable. By default a cube's observed values.
-    variable
+    values : DataArray or str, optional
+        What the tables' `mean`, `peak` and `total` describe: a DataArray on the same places, or the name of a
+        layer or variable. By default a cube's observed values.
+    variable : str, optional
         The classes of a Dataset that holds several; by default its first.
 
     Returns
     -------
-    xarray.Dataset
+    Dataset
         `patch` and `episode` number each bin from 1, by step and then from the north-west, with 0 outside.
         `patch_class` is the class of the bins in patches, and `value` holds the values. See `to_table`.
 
     Examples
     --------
+    >>> import xarray as xr, xlisa
     >>> mask = xr.DataArray([[[1, 0, 1]], [[1, 1, 1]], [[0, 0, 0]], [[0, 1, 0]]], dims=("time", "y", "x")) > 0
-    >>> found = patches(mask)
+    >>> found = xlisa.patches(mask)
     >>> found.patch.values[:, 0].tolist(), found.episode.values[:, 0].tolist()
     ([[1, 0, 2], [3, 3, 3], [0, 0, 0], [0, 4, 0]], [[1, 0, 1], [1, 1, 1], [0, 0, 0], [0, 2, 0]])
     """

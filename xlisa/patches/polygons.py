@@ -154,26 +154,26 @@ def to_geodataframe(result: Result, *, classes: Choice = None, variable: str | N
 
     Parameters
     ----------
-    result
+    result : DataArray or Dataset
         The result of `patches`, or a cube or any other result with classes.
-    classes
+    classes : str, int or list, optional
         Names or codes, as for `patches`. By default all but "no data".
-    variable
+    variable : str, optional
         The classes of a Dataset that holds several; by default its first.
 
     Returns
     -------
-    geopandas.GeoDataFrame
+    GeoDataFrame
         For patches, their table from `to_table`. Otherwise a row for each class that occurs at each step,
         with `time`, `class`, `n_bins` and `area_km2`. Further axes, such as `benchmark`, are columns.
 
     Examples
     --------
-    >>> import xarray as xr
+    >>> import xarray as xr, xlisa
     >>> mask = xr.DataArray([[1, 1, 0, 1]], {"y": [5], "x": [5, 15, 25, 35]}) > 0
-    >>> to_geodataframe(mask.stlisa.patches()).bounds.values.tolist()
+    >>> xlisa.to_geodataframe(mask.stlisa.patches()).bounds.values.tolist()
     [[0.0, 0.0, 20.0, 10.0], [30.0, 0.0, 40.0, 10.0]]
-    >>> to_geodataframe(mask)[["class", "area"]].values.tolist()
+    >>> xlisa.to_geodataframe(mask)[["class", "area"]].values.tolist()
     [['false', 100.0], ['true', 300.0]]
     """
     geopandas = require("geopandas", extra="vector", purpose="Making polygons")

@@ -133,27 +133,28 @@ def summary(
 
     Parameters
     ----------
-    cube
+    cube : DataArray or Dataset
         A cube, or any other result or map with classes, as for `patches`.
-    measure
-        "bins"; "area", which is true area in km2, or with no CRS in the coordinates' units; or a DataArray
-        on the same places to add up, whose missing values count as nothing.
-    zones
+    measure : {"bins", "area"} or DataArray
+        "bins"; "area", which is true area in km2, or with no CRS in the coordinates' units; or a DataArray on
+        the same places to add up, whose missing values count as nothing.
+    zones : GeoDataFrame, GeoSeries or DataArray, optional
         A GeoDataFrame of polygons, whose index names them, or a DataArray of labels. A place belongs to the
         zone that holds its centre, and those in no zone are left out.
-    variable
+    variable : str, optional
         The classes of a Dataset that holds several; by default its first.
 
     Returns
     -------
-    pandas.DataFrame
+    DataFrame
         A column for each class, and a row for each step in order of time. Zones, and further axes such as
         `benchmark`, become outer levels of the index.
 
     Examples
     --------
+    >>> import xarray as xr, xlisa
     >>> people = xr.DataArray([[10, 20], [30, 40]], dims=("y", "x"))
-    >>> summary(people > 25, measure=people)
+    >>> xlisa.summary(people > 25, measure=people)
        false  true  no data
     0   30.0  70.0      0.0
     """

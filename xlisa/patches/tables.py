@@ -152,12 +152,14 @@ def to_table(found: xr.Dataset, table: str = "patches") -> pd.DataFrame:
 
     Parameters
     ----------
-    table
-        "patches" or "episodes".
+    found : Dataset
+        The result of `patches`, or a selection from it.
+    table : {"patches", "episodes"}
+        Which of the two tables to make.
 
     Returns
     -------
-    pandas.DataFrame
+    DataFrame
         Indexed by the patch's or the episode's number. Both tables have `class`, `n_bins`, the centre of the
         area as `x` and `y`, and the `mean`, `peak` and `total` of the values. A cold or low class's peak is
         its lowest value. Patches have `time`, `episode` and `area_km2`. Episodes have `start`, `end`,
@@ -166,8 +168,9 @@ def to_table(found: xr.Dataset, table: str = "patches") -> pd.DataFrame:
 
     Examples
     --------
+    >>> import xarray as xr, xlisa
     >>> mask = xr.DataArray([[[1, 0, 1, 0]], [[1, 1, 1, 0]], [[0, 0, 1, 1]]], dims=("time", "y", "x")) > 0
-    >>> episodes = to_table(mask.stlisa.patches(), "episodes")
+    >>> episodes = xlisa.to_table(mask.stlisa.patches(), "episodes")
     >>> episodes[["n_steps", "peak_area", "area", "merges"]].values.tolist()
     [[3.0, 3.0, 4.0, 1.0]]
     """

@@ -87,16 +87,16 @@ def cluster_sequences(
 
     Parameters
     ----------
-    cube
+    cube : DataArray
         A Moran or Getis-Ord cube.
-    n_clusters
+    n_clusters : int, optional
         From 1 to 127. None takes the elbow of the mean distance within clusters.
-    min_size
+    min_size : int or float
         The fewest places in a cluster, or their share if below 1. Only splits that leave so many on both
         sides count, and a smaller branch above them joins the cluster that is nearest on average.
-    max_missing
+    max_missing : float
         Places with gaps at more than this share of the steps are left out, with a warning.
-    method
+    method : {"auto", "exact", "two-stage"}
         "exact" clusters the distinct sequences, weighted by their counts: up to 100,000. "two-stage" first
         gathers the places into some thousands of tight groups. "auto" is exact up to 40,000.
 
@@ -110,7 +110,7 @@ def cluster_sequences(
 
     Examples
     --------
-    >>> import numpy as np, xarray as xr, xlisa
+    >>> import xarray as xr, xlisa
     >>> codes = [[1, 1, 2], [1, 1, 2], [1, 0, 2], [0, 0, 2]]
     >>> cube = xlisa.as_cube(xr.DataArray(codes, dims=("time", "location")))
     >>> cube.stlisa.cluster_sequences(n_clusters=2).cluster.values.tolist()

@@ -90,20 +90,19 @@ def crosstab(clusters: xr.Dataset | xr.DataArray, categories: xr.DataArray) -> x
 
     Parameters
     ----------
-    clusters
+    clusters : Dataset or DataArray
         The result of `cluster_sequences`, or its map.
-    categories
-        Whole numbers or text on the same coordinates, in any order. Places that are missing in either map
-        are left out.
+    categories : DataArray
+        Whole numbers or text on the same coordinates, in any order. Places that are missing in either map are
+        left out.
 
     Returns
     -------
-    counts, expected, residual, adjusted_residual
-        Over `cluster_id` and `category`. An empty row or column is kept, with NaN residuals.
-    chi_square, dof, p_value, cramers_v
-        Of the rows and columns that are not empty, without a continuity correction.
-    category_name
-        A coordinate, if the map's CF flags name its codes.
+    Dataset
+        `counts`, `expected`, `residual` and `adjusted_residual` over `cluster_id` and `category`; an empty
+        row or column is kept, with NaN residuals. `chi_square`, `dof`, `p_value` and `cramers_v` are of the
+        rows and columns that are not empty, without a continuity correction. If the map's CF flags name its
+        codes, the coordinate `category_name` holds the names.
 
     Examples
     --------

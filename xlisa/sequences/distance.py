@@ -50,19 +50,21 @@ def sequence_distance(a: Any, b: Any, *, metric: str = "improved") -> float:
 
     Parameters
     ----------
-    a, b
-        Class labels or codes, as a list, a text such as "HH NS LL", or one place of a cube. Steps are
-        paired by position; those of two labelled DataArrays, in order of time.
-    metric
+    a, b : sequence, str or DataArray
+        Class labels or codes, as a list, a text such as "HH NS LL", or one place of a cube. Steps are paired
+        by position; those of two labelled DataArrays, in order of time.
+    metric : {"improved", "hamming"}
         "improved", or "hamming", under which every mismatch costs 1.
 
     Returns
     -------
-    A number from 0 to 2, or NaN.
+    float
+        A number from 0 to 2, or NaN.
 
     Examples
     --------
-    >>> sequence_distance("HH HL LL LH NS", "LL LH NS HL HH")
+    >>> import xlisa
+    >>> xlisa.sequence_distance("HH HL LL LH NS", "LL LH NS HL HH")
     1.6
 
     References

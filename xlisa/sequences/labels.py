@@ -57,20 +57,21 @@ def as_cube(
 
     Parameters
     ----------
-    classes
-        GeoDa's codes: 0 not significant, 1 high-high, 2 low-low, 3 low-high, 4 high-low, -1 no data and
-        -2 undefined. Labels such as "HH" will do too. NaN and declared nodata are no data. Any other
-        value is an error, which a lazy array raises when it is computed.
-    time_dim, x_dim, y_dim
-        The axes, where their names and attributes do not tell.
+    classes : DataArray
+        GeoDa's codes: 0 not significant, 1 high-high, 2 low-low, 3 low-high, 4 high-low, -1 no data and -2
+        undefined. Labels such as "HH" will do too. NaN and declared nodata are no data. Any other value is an
+        error, which a lazy array raises when it is computed.
+    time_dim, x_dim, y_dim : hashable, optional
+        The dimensions, where their names and CF attributes do not tell.
 
     Returns
     -------
-    An int8 cube that the methods of sequences and the maps accept.
+    DataArray
+        An int8 cube that the methods of sequences and the maps accept.
 
     Examples
     --------
-    >>> import numpy as np, xarray as xr, xlisa
+    >>> import xarray as xr, xlisa
     >>> codes = [[1, 1, 2], [1, 1, 2], [1, 0, 2], [0, 0, 2]]
     >>> cube = xlisa.as_cube(xr.DataArray(codes, dims=("time", "location")))
     >>> cube.attrs["statistic"]

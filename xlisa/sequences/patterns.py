@@ -76,18 +76,18 @@ def frequent_patterns(
 
     Parameters
     ----------
-    cube
+    cube : DataArray
         A Moran or Getis-Ord cube.
-    by
-        The result of `cluster_sequences`, or any categorical map of the cube's places, to count within
-        each of its groups. Places in no group are left out.
-    min_support
+    by : Dataset or DataArray, optional
+        The result of `cluster_sequences`, or any categorical map of the cube's places, to count within each
+        of its groups. Places in no group are left out.
+    min_support : int
         The fewest occurrences, over all places and steps, that a pattern must have.
-    max_length
+    max_length : int
         The longest pattern, from 1 to 8 steps.
-    primary
-        Count only FBPM's primary patterns, which end before their first class comes again. With False,
-        every run of adjacent steps counts, HH-HH included.
+    primary : bool
+        Count only FBPM's primary patterns, which end before their first class comes again. With False, every
+        run of adjacent steps counts, HH-HH included.
 
     Returns
     -------
@@ -97,7 +97,7 @@ def frequent_patterns(
 
     Examples
     --------
-    >>> import numpy as np, xarray as xr, xlisa
+    >>> import xarray as xr, xlisa
     >>> codes = [[1, 1, 2], [1, 1, 2], [1, 0, 2], [0, 0, 2]]
     >>> cube = xlisa.as_cube(xr.DataArray(codes, dims=("time", "location")))
     >>> cube.stlisa.frequent_patterns().set_index("pattern").support["HH-NS"].item()

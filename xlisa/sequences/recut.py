@@ -20,20 +20,21 @@ def recut(
 
     Parameters
     ----------
-    clusters
+    clusters : Dataset
         The result of `cluster_sequences`, as it was returned or as it was reopened from Zarr or netCDF.
-    n_clusters
+    n_clusters : int, optional
         From 1 to 127. None takes the elbow.
-    min_size
-        As in `cluster_sequences`. None keeps that of `clusters`.
+    min_size : int or float, optional
+        The fewest places in a cluster, or their share if below 1. None keeps that of `clusters`.
 
     Returns
     -------
-    The Dataset of `cluster_sequences`.
+    Dataset
+        The variables of `cluster_sequences`, for the new cut.
 
     Examples
     --------
-    >>> import numpy as np, xarray as xr, xlisa
+    >>> import xarray as xr, xlisa
     >>> codes = [[1, 1, 2], [1, 1, 2], [1, 0, 2], [0, 0, 2]]
     >>> cube = xlisa.as_cube(xr.DataArray(codes, dims=("time", "location")))
     >>> clusters = cube.stlisa.cluster_sequences(n_clusters=2)

@@ -187,28 +187,28 @@ def spatial_markov(
 
     Parameters
     ----------
-    data
+    data : DataArray
         A Moran or Getis-Ord cube, or a panel of values. Further axes are analysed one by one.
-    weights
+    weights : Weights or {"queen", "rook"}, optional
         Any weights in space. By default a cube's own, and else "queen".
-    k, m
+    k, m : int, optional
         For a panel: the number of quantile classes of the values (4 by default) and of the lags (by default
         as many as the values have). Quantiles are of all steps together.
-    cutoffs, lag_cutoffs
+    cutoffs, lag_cutoffs : sequence of float, optional
         In place of `k` and `m`: the upper bound of each class but the last. A bound belongs to its class.
-    time_dim, x_dim, y_dim
-        The axes, where their names do not tell.
+    time_dim, x_dim, y_dim : hashable, optional
+        The dimensions, where their names and CF attributes do not tell.
 
     Returns
     -------
-    counts, probability, steady_state, sojourn_time, n_steady_states
-        Of all moves, as in `transitions`. A panel's classes are numbered from 1, the lowest.
-    conditional_counts, conditional_probability, ...
-        The same five for each `neighbour_class`, without the moves of bins that have no valid neighbour.
-    likelihood_ratio, likelihood_ratio_p, q, q_p, dof
-        The two tests that the probabilities are the same for every `neighbour_class`.
-    cutoffs, lag_cutoffs, n_infinite
-        For a panel: the bounds of the classes, and the number of infinite values, taken as missing.
+    Dataset
+        `counts`, `probability`, `steady_state`, `sojourn_time` and `n_steady_states` of all moves, as in
+        `transitions`. A panel's classes are numbered from 1, the lowest. The same five with the prefix
+        `conditional_` are for each `neighbour_class`, without the moves of bins that have no valid neighbour.
+
+        `likelihood_ratio` and `q`, with `likelihood_ratio_p`, `q_p` and `dof`, test that the probabilities
+        are the same for every `neighbour_class`. A panel adds the bounds of its classes, `cutoffs` and
+        `lag_cutoffs`, and `n_infinite`, the number of infinite values, which are taken as missing.
 
     Examples
     --------
@@ -221,6 +221,7 @@ def spatial_markov(
     References
     ----------
     Rey (2001), Spatial empirics for economic growth and convergence, Geographical Analysis 33.
+
     Bickenbach and Bode (2003), Evaluating the Markov property in studies of economic convergence,
     International Regional Science Review 26.
     """

@@ -70,7 +70,7 @@ def trajectory(cube: xr.DataArray, /, **place: Any) -> xr.Dataset:
 
     Parameters
     ----------
-    cube
+    cube : DataArray
         A Moran cube that kept its layers.
     **place
         On a grid, a point in its coordinates, such as `x=30.1, y=-1.9`: the cell that holds it is taken.
@@ -78,13 +78,10 @@ def trajectory(cube: xr.DataArray, /, **place: Any) -> xr.Dataset:
 
     Returns
     -------
-    lisa
-        The class at each step.
-    z_value, z_lag
-        The scatterplot's x and y: the value and its lag, less the benchmark's mean and over its standard
-        deviation. They are NaN at a step with no data.
-    observed, lag, p_value
-        As in the cube.
+    Dataset
+        Along time: `lisa`, the class; `z_value` and `z_lag`, the scatterplot's x and y, which are the value
+        and its lag less the benchmark's mean and over its standard deviation, or NaN with no data; and the
+        cube's `observed`, `lag` and `p_value`.
 
     Examples
     --------
@@ -93,6 +90,11 @@ def trajectory(cube: xr.DataArray, /, **place: Any) -> xr.Dataset:
     >>> panel = panel.assign_coords(y=range(10), x=range(10))
     >>> xlisa.moran(panel, benchmark="first", seed=0).stlisa.trajectory(x=1, y=1).lisa.values.tolist()
     [2, 1]
+
+    References
+    ----------
+    Yu, Zhang, Wang, Wang and Lu (2025), Sequence analysis of local indicators of spatio-temporal association
+    for evolutionary pattern discovery. GIScience & Remote Sensing.
     """
     sequences = Sequences.of(cube, "trajectory", reserved=("lisa", "z_value", "z_lag"))
     layout = sequences.layout

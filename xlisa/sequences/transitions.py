@@ -31,28 +31,31 @@ def transitions(cube: xr.DataArray) -> xr.Dataset:
 
     Parameters
     ----------
-    cube
+    cube : DataArray
         A Moran or Getis-Ord cube.
 
     Returns
     -------
-    counts, probability
-        Over `from_class` and `to_class`, for all steps together.
-    steady_state, n_steady_states
-        Over `from_class`, each class's share in the long run. It is NaN unless `n_steady_states` is 1: more
-        means that the end depends on the start, and 0 that a class is entered but no move from it is seen.
-    sojourn_time
-        Over `from_class`, the mean number of steps in a stay, 1 / (1 - p); infinite if it is never left.
-    step_counts, step_probability
-        The same for each step but the first, of the move into that step.
+    Dataset
+        `counts` and `probability` over `from_class` and `to_class`, for all steps together. `step_counts` and
+        `step_probability` are the same for the move into each step but the first.
+
+        `sojourn_time` is the mean number of steps in a stay, 1 / (1 - p), and infinite for a class that is
+        never left. `steady_state` is each class's share in the long run. It is NaN unless `n_steady_states`
+        is 1: more means that the end depends on the start, and 0 that a class is entered but no move from it
+        is seen.
 
     Examples
     --------
-    >>> import numpy as np, xarray as xr, xlisa
+    >>> import xarray as xr, xlisa
     >>> codes = [[1, 1, 2], [1, 1, 2], [1, 0, 2], [0, 0, 2]]
     >>> cube = xlisa.as_cube(xr.DataArray(codes, dims=("time", "location")))
     >>> float(cube.stlisa.transitions().probability.sel(from_class="HH", to_class="NS"))
     0.4
+
+    References
+    ----------
+    Rey (2001), Spatial empirics for economic growth and convergence. Geographical Analysis 33.
     """
     sequences = Sequences.of(cube, "transitions", reserved=_NAMES)
     layout, labels = sequences.layout, list(sequences.labels)

@@ -43,25 +43,22 @@ def sequence_types(cube: xr.DataArray, *, significant_only: bool = False) -> xr.
 
     Parameters
     ----------
-    cube
+    cube : DataArray
         A Moran or Getis-Ord cube.
-    significant_only
+    significant_only : bool
         Yu et al.'s rule: only a significant class can be dominant. By default "not significant" can be too.
 
     Returns
     -------
-    dominant
-        The class that holds over half of the steps, or 5 if none does.
-    sequence_type
-        1, simple, with at most one significant class; or 2, composite.
-    ns_share, hh_share, ll_share, lh_share, hl_share
-        Each class's share of the steps. For Getis-Ord, hot is HH and cold is LL.
-    n_valid
-        The number of steps that have a class.
+    Dataset
+        Maps of `dominant`, the class that holds over half of the steps, or 5 if none does; `sequence_type`,
+        which is 1 (simple) with at most one significant class and else 2 (composite); each class's share of
+        the steps, as `ns_share`, `hh_share`, `ll_share`, `lh_share` and `hl_share`; and `n_valid`, the number
+        of steps with a class. For Getis-Ord, hot is HH and cold is LL, and there is no LH or HL.
 
     Examples
     --------
-    >>> import numpy as np, xarray as xr, xlisa
+    >>> import xarray as xr, xlisa
     >>> codes = [[1, 1, 2], [1, 1, 2], [1, 0, 2], [0, 0, 2]]
     >>> cube = xlisa.as_cube(xr.DataArray(codes, dims=("time", "location")))
     >>> cube.stlisa.sequence_types().dominant.values.tolist()

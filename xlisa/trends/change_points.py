@@ -63,21 +63,31 @@ def change_points(
     x_dim: Hashable | None = None,
     y_dim: Hashable | None = None,
 ) -> xr.Dataset:
-    """When each place's level changed: ``K = max_t |sum_{i<=t} sum_{j>t} sign(x_i - x_j)|`` (Pettitt 1979).
+    """When each place's level changed, by Pettitt's rank test.
 
-    p is Pettitt's approximation, ``2 exp(-6 K^2 / (n^3 + n^2))``, which errs on the safe side in short
-    series.
+    ``K = max_t |sum_{i<=t} sum_{j>t} sign(x_i - x_j)|``. p is Pettitt's approximation,
+    ``2 exp(-6 K^2 / (n^3 + n^2))``, which errs on the safe side in short series. The test takes the steps as
+    independent, and a steady trend passes it too.
 
     Parameters
     ----------
-    data, layer, alpha, correction, time_dim, x_dim, y_dim
+    data : DataArray
+        A panel, or a LISA cube.
+    layer : str
+        The layer of a cube to test.
+    alpha : float
+        The level of significance.
+    correction : {"none", "fdr", "bonferroni", "sidak"}
         As for `mann_kendall`.
+    time_dim, x_dim, y_dim : hashable, optional
+        The dimensions, where their names and CF attributes do not tell.
 
     Returns
     -------
-    A Dataset over space: `shift` (the mean after less the mean before), `step` (the position in time order
-    of the first step after the change, or -1), its `time`, `statistic`, `p_value`, `change` (1 or -1 where
-    the ranks rise or fall significantly, else 0; -128 no data), `n_valid` and `critical_p`.
+    Dataset
+        Maps of `shift` (the mean after less the mean before), `step` (the position in time order of the first
+        step after the change, or -1), its `time`, `statistic`, `p_value`, `change` (1 or -1 where the ranks
+        rise or fall significantly, else 0; -128 no data) and `n_valid`; and `critical_p`.
 
     Examples
     --------

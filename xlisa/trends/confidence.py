@@ -30,14 +30,15 @@ def confidence_bins(
 
     Parameters
     ----------
-    cube
+    cube : DataArray
         A Getis-Ord cube.
-    correction, correction_scope
+    correction, correction_scope : str, optional
         Those under which each level is tested. By default the cube's own.
 
     Returns
     -------
-    An int8 array over the cube's bins. 0 is not significant, -127 undefined and -128 no data.
+    DataArray
+        int8 codes over the cube's bins. 0 is not significant, -127 undefined and -128 no data.
 
     Examples
     --------
@@ -46,6 +47,10 @@ def confidence_bins(
     >>> bins = xlisa.getis_ord(panel, seed=0).stlisa.confidence_bins()
     >>> bins[0, [1, 5, 8], 4].values.tolist()
     [-3, 0, 3]
+
+    References
+    ----------
+    Esri, "Hot Spot Analysis (Getis-Ord Gi*)", ArcGIS Pro documentation.
     """
     if classes.family_of(cube) != "getis_ord":
         raise XlisaError(

@@ -131,17 +131,27 @@ def emerging_hotspots(
     ----------
     data : DataArray
         A panel, or a Gi* cube.
-    weights, benchmark, permutations, alternative, alpha, correction, correction_scope, null, seed : optional
-        As in `getis_ord`, with the defaults above.
+    weights : Weights or {"queen", "rook"}, optional
+        Which bins are neighbours; by default queen, over the present and one past step.
+    benchmark : str, label, slice or DataArray, optional
+        As for `moran`. By default "pooled".
+    permutations : int or "all", optional
+        As for `moran`. By default 0.
+    alternative, correction_scope, null, seed
+        As for `moran`.
+    alpha : float, optional
+        The level of the test for hot and cold bins; 0.10 by default.
+    correction : {"none", "fdr", "bonferroni", "sidak"}, optional
+        The correction of that test; "fdr" by default.
     trend_alpha : float
         The level of the test for a trend in z.
     trend_method : {"original", "seasonal", "ar1", "hamed_rao", "yue_wang"}
-        The `method` of `mann_kendall`. Neighbours in time make z serially correlated, so ArcGIS's
-        "original" finds too many trends. "ar1" allows for that.
-    period, max_lag : optional
-        As in `mann_kendall`.
+        The `method` of `mann_kendall`. Neighbours in time make z serially correlated, so ArcGIS's "original"
+        finds too many trends. "ar1" allows for that.
+    period, max_lag
+        As for `mann_kendall`.
     time_dim, x_dim, y_dim : hashable, optional
-        The dimensions, where they cannot be told from their names or attributes.
+        The dimensions, where their names and CF attributes do not tell.
 
     Returns
     -------
@@ -160,8 +170,9 @@ def emerging_hotspots(
 
     References
     ----------
-    Ord and Getis (1995), Geographical Analysis 27, 286-306. Esri, "How Emerging Hot Spot Analysis works",
-    ArcGIS Pro documentation.
+    Ord and Getis (1995), Geographical Analysis 27, 286-306.
+
+    Esri, "How Emerging Hot Spot Analysis works", ArcGIS Pro documentation.
     """
     dims = Dims(time_dim, x_dim, y_dim)
     asked = CubeOptions(

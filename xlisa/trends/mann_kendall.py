@@ -161,7 +161,7 @@ def mann_kendall(
     correction : {"none", "bonferroni", "sidak", "fdr"}
         The correction for the many tests of the map.
     time_dim, x_dim, y_dim : hashable, optional
-        The dimensions, where they cannot be told from their names or attributes.
+        The dimensions, where their names and CF attributes do not tell.
 
     Returns
     -------
@@ -183,10 +183,17 @@ def mann_kendall(
 
     References
     ----------
-    Mann (1945), Econometrica 13, 245-259. Kendall (1975), Rank Correlation Methods. Sen (1968), Journal of
-    the American Statistical Association 63, 1379-1389. Hirsch, Slack and Smith (1982), Water Resources
-    Research 18, 107-121. Hamed and Rao (1998), Journal of Hydrology 204, 182-196. Yue and Wang (2004), Water
-    Resources Management 18, 201-218.
+    Mann (1945), Econometrica 13, 245-259.
+
+    Kendall (1975), Rank Correlation Methods.
+
+    Sen (1968), Journal of the American Statistical Association 63, 1379-1389.
+
+    Hirsch, Slack and Smith (1982), Water Resources Research 18, 107-121.
+
+    Hamed and Rao (1998), Journal of Hydrology 204, 182-196.
+
+    Yue and Wang (2004), Water Resources Management 18, 201-218.
     """
     rule, slope = SignificanceRule(alpha, correction), check_flag("slope", slope)
     series = Series.of(data, layer, "A trend", Dims(time_dim, x_dim, y_dim))

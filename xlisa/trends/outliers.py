@@ -61,24 +61,40 @@ def local_outliers(
 
     Parameters
     ----------
-    data
+    data : DataArray
         A panel, or a Moran cube.
-    weights, benchmark, permutations, alternative, alpha, correction, correction_scope, null, seed
-        As for `moran`, and so are `time_dim`, `x_dim` and `y_dim`.
+    weights : Weights or {"queen", "rook"}, optional
+        Which bins are neighbours; by default queen. Weights that say nothing of time get the full prism over
+        the present and one past step.
+    benchmark : str, label, slice or DataArray, optional
+        As for `moran`. By default "pooled".
+    permutations, alternative, alpha, correction_scope, null, seed
+        As for `moran`.
+    correction : {"none", "fdr", "bonferroni", "sidak"}, optional
+        The correction for the many tests; "fdr" by default.
+    time_dim, x_dim, y_dim : hashable, optional
+        The dimensions, where their names and CF attributes do not tell.
 
     Returns
     -------
-    A Dataset: `outlier_type` (0 never significant, 1 only high-high, 2 only low-low, 3 only low-high,
-    4 only high-low, 5 multiple types, -1 no data), the steps in each class, `n_valid`, and the
-    cube as `lisa`.
+    Dataset
+        `outlier_type` (0 never significant, 1 only high-high, 2 only low-low, 3 only low-high, 4 only
+        high-low, 5 multiple types, -1 no data), the number of steps in each class, `n_valid`, and the cube as
+        `lisa`.
 
     Examples
     --------
-    >>> import numpy as np, xarray as xr, xlisa
+    >>> import xarray as xr, xlisa
     >>> codes = [[1, 1, 2], [1, 1, 2], [1, 0, 2], [0, 0, 2]]
     >>> cube = xlisa.as_cube(xr.DataArray(codes, dims=("time", "location")))
     >>> xlisa.local_outliers(cube).outlier_type.values.tolist()
     [1, 1, 2]
+
+    References
+    ----------
+    Anselin (1995), Local indicators of spatial association: LISA. Geographical Analysis 27.
+
+    Esri, "How Local Outlier Analysis works", ArcGIS Pro documentation.
     """
     dims = Dims(time_dim, x_dim, y_dim)
     asked = CubeOptions(

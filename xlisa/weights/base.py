@@ -36,6 +36,8 @@ class Weights:
 
     Make one with `queen`, `rook`, `distance_band`, `inverse_distance`, `kernel`, `knn`, `stencil` or `graph`.
 
+    Examples
+    --------
     >>> import xlisa
     >>> xlisa.rook(2).across_time(1, direction="past")
     rook(2).across_time(1, direction='past')
@@ -57,13 +59,29 @@ class Weights:
 
         Parameters
         ----------
-        steps
+        steps : int
             Every step from 1 to `steps` away is linked. 0 states that there are no neighbours in time.
-        scheme
+        scheme : {"contemporaneous", "lagged", "full"}
             "contemporaneous": a bin's neighbours now, and its own place at the other steps.
             "lagged": its neighbours and its own place at the other steps only. "full": all of those.
-        direction
+        direction : {"both", "past"}
             "both" links earlier and later steps, "past" only earlier ones.
+
+        Returns
+        -------
+        Weights
+            New weights. A place's link to itself at another step has the weight 1.
+
+        Examples
+        --------
+        >>> import xlisa
+        >>> xlisa.queen().across_time(1, scheme="full", direction="past")  # ArcGIS's neighbours in time
+        queen().across_time(1, scheme='full', direction='past')
+
+        References
+        ----------
+        Wang and Lam (2020), Extending Getis-Ord statistics to account for local space-time autocorrelation in
+        spatial panel data. The Professional Geographer 72(3).
         """
         time = TimeLinks(
             check_integer("steps", steps, low=0, high=MAX_STEPS),
@@ -78,12 +96,41 @@ class Weights:
         return Weights(self._rule, time)
 
     def to_json(self) -> str:
-        """Text from which `Weights.from_json` makes an equal value."""
+        """Text from which `Weights.from_json` makes an equal value.
+
+        Returns
+        -------
+        str
+            The text that a result keeps in its attribute `weights`.
+
+        Examples
+        --------
+        >>> import json, xlisa
+        >>> json.loads(xlisa.queen().across_time(2).to_json())["time"]["steps"]
+        2
+        """
         return self._json
 
     @staticmethod
     def from_json(text: str) -> Weights:
-        """Read the text of `to_json`. It is checked as data, and nothing in it is run."""
+        """Read the text of `to_json`. It is checked as data, and nothing in it is run.
+
+        Parameters
+        ----------
+        text : str
+            The result of `to_json`, or a result's attribute `weights`.
+
+        Returns
+        -------
+        Weights
+            A value equal to the one that wrote the text.
+
+        Examples
+        --------
+        >>> import xlisa
+        >>> xlisa.Weights.from_json(xlisa.knn(8).to_json())
+        knn(8)
+        """
         try:
             return _read_json(text)
         except (ValueError, TypeError, OverflowError, RecursionError, zlib.error) as error:
@@ -119,19 +166,23 @@ def queen(order: int = 1, *, wrap: Wrap = "auto") -> Weights:
 
     Parameters
     ----------
-    order
+    order : int
         How many such moves away a neighbour may be. The lower orders are included.
-    wrap
+    wrap : "auto" or bool
         Whether the east and west edges are joined. "auto" joins them where the longitudes go right round.
 
     Returns
     -------
-    `Weights`, to give to a statistic as `weights=`.
+    Weights
+        To give to a statistic as `weights=`.
 
     Examples
     --------
-    >>> queen(2)
-    queen(2)
+    >>> import numpy as np, xarray as xr, xlisa
+    >>> panel = xr.DataArray(np.arange(25.0).reshape(5, 5), dims=("y", "x"))
+    >>> cube = xlisa.moran(panel, weights=xlisa.queen(), seed=0)
+    >>> round(float(cube.lag[0, 0]), 2)  # the mean of the corner's neighbours: 1, 5 and 6
+    4.0
     """
     return Weights(Contiguity.of("queen", order, wrap))
 
@@ -146,12 +197,16 @@ def rook(order: int = 1, *, wrap: Wrap = "auto") -> Weights:
 
     Returns
     -------
-    `Weights`, to give to a statistic as `weights=`.
+    Weights
+        To give to a statistic as `weights=`.
 
     Examples
     --------
-    >>> rook(wrap=True)
-    rook(wrap=True)
+    >>> import numpy as np, xarray as xr, xlisa
+    >>> panel = xr.DataArray(np.arange(25.0).reshape(5, 5), dims=("y", "x"))
+    >>> cube = xlisa.moran(panel, weights=xlisa.rook(), seed=0)
+    >>> round(float(cube.lag[0, 0]), 2)  # the mean of the corner's neighbours: 1 and 5
+    3.0
     """
     return Weights(Contiguity.of("rook", order, wrap))
 
@@ -163,16 +218,22 @@ def distance_band(radius: str | float) -> Weights:
 
     Parameters
     ----------
-    radius
+    radius : str or float
         A length on the ground ("5 km"), a number of cells ("3 cells"), or a number in the coordinates' units.
 
     Returns
     -------
-    `Weights`, to give to a statistic as `weights=`.
+    Weights
+        To give to a statistic as `weights=`.
 
     Examples
     --------
-    >>> distance_band("5km")
+    >>> import numpy as np, xarray as xr, xlisa
+    >>> panel = xr.DataArray(np.arange(25.0).reshape(5, 5), dims=("y", "x"))
+    >>> cube = xlisa.moran(panel, weights=xlisa.distance_band("2 cells"), seed=0)
+    >>> round(float(cube.lag[0, 0]), 2)  # the mean of 1, 2, 5, 6 and 10
+    4.8
+    >>> xlisa.distance_band("5km")
     distance_band('5 km')
     """
     return Weights(WithinRadius(parse_radius(radius)))
@@ -185,19 +246,23 @@ def inverse_distance(radius: str | float, *, power: float = 1) -> Weights:
 
     Parameters
     ----------
-    radius
+    radius : str or float
         As for `distance_band`.
-    power
-        How steeply the weight falls.
+    power : float
+        How steeply the weight falls, up to 10.
 
     Returns
     -------
-    `Weights`, to give to a statistic as `weights=`.
+    Weights
+        To give to a statistic as `weights=`.
 
     Examples
     --------
-    >>> inverse_distance("5 km", power=2)
-    inverse_distance('5 km', power=2)
+    >>> import numpy as np, xarray as xr, xlisa
+    >>> panel = xr.DataArray(np.arange(25.0).reshape(5, 5), dims=("y", "x"))
+    >>> cube = xlisa.moran(panel, weights=xlisa.inverse_distance("1.5 cells", power=2), seed=0)
+    >>> round(float(cube.lag[0, 0]), 2)  # (1 + 5 + 6 / 2) / 2.5
+    3.6
     """
     return Weights(WithinRadius(power=check_power(power), radius=parse_radius(radius)))
 
@@ -209,20 +274,24 @@ def kernel(radius: str | float, *, function: str = "gaussian") -> Weights:
 
     Parameters
     ----------
-    radius
+    radius : str or float
         As for `distance_band`.
-    function
+    function : str
         K, as in libpysal: "gaussian", "triangular", "parabolic", "bisquare", "cosine", "exponential" or
         "boxcar".
 
     Returns
     -------
-    `Weights`, to give to a statistic as `weights=`.
+    Weights
+        To give to a statistic as `weights=`.
 
     Examples
     --------
-    >>> kernel("3 cells", function="bisquare")
-    kernel('3 cells', function='bisquare')
+    >>> import numpy as np, xarray as xr, xlisa
+    >>> panel = xr.DataArray(np.arange(25.0).reshape(5, 5), dims=("y", "x"))
+    >>> cube = xlisa.moran(panel, weights=xlisa.kernel("2 cells", function="triangular"), seed=0)
+    >>> round(float(cube.lag[0, 0]), 2)  # 1 and 5 weigh 0.5 each, and 6 weighs 0.29
+    3.68
     """
     return Weights(WithinRadius(parse_radius(radius), function=check_choice("function", function, KERNELS)))
 
@@ -235,17 +304,21 @@ def knn(k: int) -> Weights:
 
     Parameters
     ----------
-    k
+    k : int
         The number of neighbours, not counting the bin itself.
 
     Returns
     -------
-    `Weights`, to give to a statistic as `weights=`.
+    Weights
+        To give to a statistic as `weights=`.
 
     Examples
     --------
-    >>> knn(8)
-    knn(8)
+    >>> import numpy as np, xarray as xr, xlisa
+    >>> panel = xr.DataArray(np.arange(25.0).reshape(5, 5), dims=("y", "x"))
+    >>> cube = xlisa.moran(panel, weights=xlisa.knn(4), seed=0)
+    >>> round(float(cube.lag[0, 0]), 2)  # of its four nearest cells, the corner has only 1 and 5
+    3.0
     """
     return Weights(Nearest(check_integer("k", k, low=1, high=MAX_NEAREST)))
 
@@ -255,20 +328,24 @@ def stencil(array: ArrayLike, *, wrap: Wrap = "auto") -> Weights:
 
     Parameters
     ----------
-    array
+    array : array_like
         A two-dimensional array with odd sides, of weights that are zero or positive. The centre is Gi*'s
         weight for the bin itself (0 stands for the largest weight); the other statistics drop it.
-    wrap
-        As in `queen`.
+    wrap : "auto" or bool
+        As for `queen`.
 
     Returns
     -------
-    `Weights`, to give to a statistic as `weights=`.
+    Weights
+        To give to a statistic as `weights=`.
 
     Examples
     --------
-    >>> stencil([[0, 1, 0], [0, 0, 0], [0, 0, 0]])  # the cell to the north
-    stencil([[0, 1, 0], [0, 0, 0], [0, 0, 0]])
+    >>> import numpy as np, xarray as xr, xlisa
+    >>> panel = xr.DataArray(np.arange(25.0).reshape(5, 5), dims=("y", "x"))
+    >>> east = xlisa.stencil([[0, 0, 0], [0, 0, 1], [0, 0, 0]])
+    >>> xlisa.moran(panel, weights=east, seed=0).lag[0].values.tolist()
+    [1.0, 2.0, 3.0, 4.0, nan]
     """
     return Weights(CustomStencil(check_stencil(array), check_wrap(wrap)))
 
@@ -278,15 +355,16 @@ def graph(source: Any) -> Weights:
 
     Parameters
     ----------
-    source
+    source : Graph, W, sparse matrix or path
         A libpysal `Graph` or `W`, a square scipy sparse matrix, or the path of a .gal or .gwt file. Row i
-        holds the weights of place i's neighbours, and the diagonal is Gi*'s weight for the place itself.
-        A graph with ids is matched to the panel's location labels, which may be in another order or a
-        subset. A sparse matrix has no ids, and goes by position.
+        holds the weights of place i's neighbours, and the diagonal is Gi*'s weight for the place itself. A
+        graph with ids is matched to the panel's location labels, which may be in another order or a subset. A
+        sparse matrix has no ids, and goes by position.
 
     Returns
     -------
-    `Weights`, to give to a statistic as `weights=`.
+    Weights
+        To give to a statistic as `weights=`.
 
     Examples
     --------

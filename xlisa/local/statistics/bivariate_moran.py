@@ -55,20 +55,25 @@ def bivariate_moran(
 
     Parameters
     ----------
-    other
-        A panel or a single map on the same places; or a number of steps, for the panel's own values that
-        many steps earlier. Weights that reach forward then leave out the link to the bin's own value.
-    benchmark
-        As for `moran`. Each variable is standardised by its own, so a benchmark of DataArrays is a pair:
-        (the panel's, the other's).
-    null
-        Only "conditional".
-    panel, weights, permutations, alternative, alpha, correction, correction_scope, row_standardize, ddof
-        As for `moran`, and so are `seed`, `time_dim`, `x_dim` and `y_dim`.
+    panel : DataArray
+        Values on a grid or on places. Lazy input gives a lazy result.
+    other : DataArray or int
+        A panel or a single map on the same places; or a number of steps, for the panel's own values that many
+        steps earlier. Weights that reach forward then leave out the link to the bin's own value.
+    weights, permutations, alternative, alpha, correction, correction_scope, row_standardize, ddof, seed
+        As for `moran`.
+    benchmark : str, label, slice or pair of DataArray
+        As for `moran`. Each variable is standardised by its own, so a benchmark of DataArrays is a pair: (the
+        panel's, the other's).
+    null : {"conditional"}
+        The bin always keeps its own value.
+    time_dim, x_dim, y_dim : hashable, optional
+        The dimensions, where their names and CF attributes do not tell.
 
     Returns
     -------
-    The LISA cube, with the classes of `moran`. `lag` is the other's.
+    DataArray
+        The LISA cube, with the classes and layers of `moran`. `lag` is the other's.
 
     Examples
     --------
@@ -76,6 +81,11 @@ def bivariate_moran(
     >>> rain = xr.DataArray(np.arange(1.0, 10).reshape(3, 3), dims=("y", "x"))
     >>> round(float(xlisa.bivariate_moran(rain, 10 - rain, weights="rook", seed=0).statistic[0, 0]), 6)
     -1.2
+
+    References
+    ----------
+    Anselin, Syabri and Smirnov (2002), Visualizing multivariate spatial correlation with dynamically linked
+    windows. New Tools for Spatial Data Analysis: Proceedings of the Specialist Meeting, Santa Barbara.
     """
     rule, dims = SignificanceRule(alpha, correction, correction_scope), Dims(time_dim, x_dim, y_dim)
     options = Options(

@@ -126,16 +126,23 @@ def differential_moran(
 
     Parameters
     ----------
-    steps
+    panel : DataArray
+        Values on a grid or on places. Lazy input gives a lazy result.
+    steps : int
         How many steps a change spans. That many steps at the start are no data.
-    benchmark
+    weights, permutations, alternative, alpha, correction, correction_scope, null, row_standardize, ddof
+        As for `moran`.
+    benchmark : str, label, slice or DataArray
         As for `moran`, but of the changes, so "first" is the first change.
-    panel, weights, permutations, alternative, alpha, correction, correction_scope, null, row_standardize
-        As for `moran`, and so are `ddof`, `seed`, `time_dim`, `x_dim` and `y_dim`.
+    seed : int, optional
+        As for `moran`.
+    time_dim, x_dim, y_dim : hashable, optional
+        The dimensions, where their names and CF attributes do not tell.
 
     Returns
     -------
-    The LISA cube, with the classes of `moran`. `observed` holds the changes.
+    DataArray
+        The LISA cube, with the classes and layers of `moran`. `observed` holds the changes.
 
     Examples
     --------
@@ -144,6 +151,10 @@ def differential_moran(
     >>> panel = xr.DataArray([before, 2 * before], dims=("time", "y", "x"))
     >>> round(float(xlisa.differential_moran(panel, weights="rook", seed=0).statistic[1, 0, 0]), 6)
     1.2
+
+    References
+    ----------
+    Anselin (1995), Local indicators of spatial association: LISA. Geographical Analysis 27.
     """
     rule, dims = SignificanceRule(alpha, correction, correction_scope), Dims(time_dim, x_dim, y_dim)
     options = Options(

@@ -152,16 +152,21 @@ def geary(
 
     Parameters
     ----------
-    permutations
-        The number of draws. 0 uses the normal approximation, which misleads here, and only under the
-        conditional null.
-    panel, weights, benchmark, alternative, alpha, correction, correction_scope, null, row_standardize, ddof
-        As for `moran`, and so are `seed`, `time_dim`, `x_dim` and `y_dim`.
+    panel : DataArray
+        Values on a grid or on places. Lazy input gives a lazy result.
+    weights, benchmark, alternative, alpha, correction, correction_scope, null, row_standardize, ddof, seed
+        As for `moran`.
+    permutations : int
+        The number of draws; "all" is refused. 0 uses the normal approximation, which misleads here, and works
+        only under the conditional null.
+    time_dim, x_dim, y_dim : hashable, optional
+        The dimensions, where their names and CF attributes do not tell.
 
     Returns
     -------
-    The LISA cube: 0 not significant; in the lower tail 1 high-high, 2 low-low and 3 other positive;
-    in the upper tail 4 negative; -1 no data and -2 undefined.
+    DataArray
+        The LISA cube: 0 not significant; in the lower tail 1 high-high, 2 low-low and 3 other positive; in
+        the upper tail 4 negative; -1 no data and -2 undefined. It has the layers of `moran`.
 
     Examples
     --------

@@ -113,24 +113,35 @@ def getis_ord(
 
     Parameters
     ----------
-    star
+    panel : DataArray
+        Values on a grid or on places. Lazy input gives a lazy result.
+    star : bool
         Whether the bin is its own neighbour (Gi*), or is left out of the sum and of the benchmark (Gi).
-    ddof
+    weights, benchmark, permutations, alternative, alpha, correction, correction_scope, row_standardize, seed
+        As for `moran`.
+    null : {"conditional", "total"}
+        "conditional" keeps the bin's own value. "total" draws it too, and needs `star=True`.
+    ddof : int
         Does not apply: the divisor is always n.
-    panel, weights, benchmark, permutations, alternative, alpha, correction, correction_scope, null
-        As for `moran`, and so are `row_standardize`, `seed`, `time_dim`, `x_dim` and `y_dim`.
+    time_dim, x_dim, y_dim : hashable, optional
+        The dimensions, where their names and CF attributes do not tell.
 
     Returns
     -------
-    The LISA cube: 0 not significant, 1 hot, 2 cold, -1 no data and -2 undefined. `statistic` is the ratio G,
-    which is NaN where the benchmark holds negative values, and `z_score` is its standardised form.
+    DataArray
+        The LISA cube: 0 not significant, 1 hot, 2 cold, -1 no data and -2 undefined. It has the layers of
+        `moran`. `statistic` is the ratio G, which is NaN where the benchmark holds negative values, and
+        `z_score` is its standardised form.
 
     Examples
     --------
     >>> import numpy as np, xarray as xr, xlisa
-    >>> panel = xr.DataArray(np.arange(1.0, 10).reshape(3, 3), dims=("y", "x"))
-    >>> round(45 * float(xlisa.getis_ord(panel, weights="rook", seed=0).statistic[0, 0]))
-    7
+    >>> values = np.random.default_rng(0).normal(size=(20, 20))
+    >>> values[2:7, 2:7] += 4
+    >>> values[12:17, 12:17] -= 4
+    >>> cube = xlisa.getis_ord(xr.DataArray(values, dims=("y", "x")), permutations="all", correction="fdr")
+    >>> int(cube[4, 4]), int(cube[14, 14]), int(cube[4, 14])  # hot, cold, not significant
+    (1, 2, 0)
 
     References
     ----------

@@ -99,18 +99,21 @@ def join_count(
 
     Parameters
     ----------
-    panel
+    panel : DataArray
         Values of 0 and 1, or booleans. Any other value is an error, which a lazy panel raises when computed.
-    weights
+    weights : Weights or {"queen", "rook"}
         As for `moran`, but all links must weigh the same.
-    alternative
-        "greater" looks for clusters, "less" for isolated ones, and "two-sided" and "directed" for both.
-    benchmark, alpha, correction, correction_scope, time_dim, x_dim, y_dim
+    benchmark, alpha, correction, correction_scope
         As for `moran`.
+    alternative : {"two-sided", "greater", "less", "directed"}
+        "greater" looks for clusters, "less" for isolated ones, and "two-sided" and "directed" for both.
+    time_dim, x_dim, y_dim : hashable, optional
+        The dimensions, where their names and CF attributes do not tell.
 
     Returns
     -------
-    The LISA cube: 0 not significant or a zero, 1 clustered, 2 isolated, -1 no data and -2 undefined.
+    DataArray
+        The LISA cube: 0 not significant or a zero, 1 clustered, 2 isolated, -1 no data and -2 undefined.
 
     Examples
     --------

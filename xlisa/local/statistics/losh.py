@@ -108,16 +108,22 @@ def losh(
 
     Parameters
     ----------
-    permutations
-        0 takes p from the chi-square approximation, as esda does with `alternative="greater"`. That misleads
-        on sparse or skewed values. A permutation draws all values within two links of the bin, its own
-        too, and computes their residuals anew.
-    panel, weights, benchmark, alternative, alpha, correction, correction_scope, seed, time_dim, x_dim, y_dim
+    panel : DataArray
+        Values on a grid or on places. Lazy input gives a lazy result.
+    weights, benchmark, alternative, alpha, correction, correction_scope, seed
         As for `moran`.
+    permutations : int
+        0 takes p from the chi-square approximation, as esda does with `alternative="greater"`. That misleads
+        on sparse or skewed values. A permutation draws all values within two links of the bin, its own too,
+        and computes their residuals anew.
+    time_dim, x_dim, y_dim : hashable, optional
+        The dimensions, where their names and CF attributes do not tell.
 
     Returns
     -------
-    The LISA cube: 0 not significant, 1 heterogeneous, 2 homogeneous, -1 no data and -2 undefined.
+    DataArray
+        The LISA cube: 0 not significant, 1 heterogeneous, 2 homogeneous, -1 no data and -2 undefined. It has
+        the layers of `moran`.
 
     Examples
     --------

@@ -136,52 +136,65 @@ def moran(
     x_dim: Hashable | None = None,
     y_dim: Hashable | None = None,
 ) -> xr.DataArray:
-    """Local Moran's I of each bin: ``I = z_i * sum_j w_ij z_j`` (Anselin 1995).
+    """Where high or low values cluster, and where a value is unlike its neighbours: local Moran's I.
 
-    z is a value less the benchmark's mean, over the benchmark's standard deviation.
+    ``I = z_i * sum_j w_ij z_j``, where z is a value less the benchmark's mean, over the benchmark's standard
+    deviation. A significant bin's class is the sign of its own z, and then that of its neighbours.
 
     Parameters
     ----------
-    panel
+    panel : DataArray
         Values over (time, y, x) or (time, location), or a single map. Lazy input gives a lazy result.
-    weights
+    weights : Weights or {"queen", "rook"}
         Which bins are neighbours: "queen", "rook", or the result of a constructor such as `distance_band`.
-    benchmark
+    benchmark : str, label, slice or DataArray
         The bins that give a step its mean, variance and draws: "own", "first", "previous", "pooled",
         "window", a time label, a slice of labels, or a DataArray.
-    permutations
-        The number of draws; 0 uses the normal approximation.
-    alternative
-        "two-sided", "greater", "less", or "directed": the smaller tail, as GeoDa and esda report it.
-    alpha, correction, correction_scope
-        The level; "none", "bonferroni", "sidak" or "fdr"; over the whole "cube" or each "step".
-    null
-        "conditional" keeps the bin's own value, and "total" draws it too. `z_score` belongs to the total null
-        only with `permutations=0`.
-    row_standardize
+    permutations : int or "all"
+        The number of draws. "all" is the limit of infinitely many, with no seed and no floor under p. 0 uses
+        the normal approximation, which misleads on skewed or sparse values.
+    alternative : {"two-sided", "greater", "less", "directed"}
+        The tail that is tested. "directed" is the smaller tail, not doubled, as GeoDa and esda report it; on
+        noise it flags twice `alpha`.
+    alpha : float
+        The level of significance.
+    correction : {"none", "fdr", "bonferroni", "sidak"}
+        The correction for the many tests. "fdr" is Benjamini and Hochberg's.
+    correction_scope : {"cube", "step"}
+        Whether all bins are one family of tests, or each step's are.
+    null : {"conditional", "total"}
+        "conditional" keeps the bin's own value and draws its neighbours. "total" draws that value too.
+    row_standardize : bool
         Whether each bin's weights are scaled to add up to one.
-    ddof
+    ddof : {0, 1}
         The variance's divisor is n - ddof. 1 gives GeoDa's and esda's numbers.
-    seed
-        Makes the draws repeatable. The seed that was used is in the result's attributes.
-    time_dim, x_dim, y_dim
+    seed : int, optional
+        Makes the draws repeatable. Without it one is drawn, and kept in the result's attributes.
+    time_dim, x_dim, y_dim : hashable, optional
         The dimensions, where their names and CF attributes do not tell.
 
     Returns
     -------
-    The LISA cube: 0 not significant, 1 high-high, 2 low-low, 3 low-high, 4 high-low, -1 no data and
-    -2 undefined, with the layers `observed`, `lag`, `statistic`, `z_score`, `p_value` and `category`.
+    DataArray
+        The LISA cube: 0 not significant, 1 high-high, 2 low-low, 3 low-high, 4 high-low, -1 no data and -2
+        undefined. Its coordinates hold the layers `observed`, `lag`, `statistic`, `z_score`, `p_value` and
+        `category`. `z_score` belongs to the total null only with `permutations=0`.
 
     Examples
     --------
     >>> import numpy as np, xarray as xr, xlisa
-    >>> panel = xr.DataArray(np.arange(1.0, 10).reshape(3, 3), dims=("y", "x"))
-    >>> round(float(xlisa.moran(panel, weights="rook", seed=0).statistic[0, 0]), 6)
-    1.2
+    >>> values = np.random.default_rng(0).normal(size=(20, 20))
+    >>> values[2:7, 2:7] += 4
+    >>> cube = xlisa.moran(xr.DataArray(values, dims=("y", "x")), permutations="all", correction="fdr")
+    >>> int(cube[4, 4]), int(cube[15, 15])  # high-high in the raised block, and not significant outside
+    (1, 0)
 
     References
     ----------
     Anselin (1995), Local indicators of spatial association: LISA. Geographical Analysis 27.
+
+    Tao and Chen (2022), Applying local indicators of spatial association to analyze longitudinal data: the
+    absolute perspective. Geographical Analysis.
     """
     rule, dims = SignificanceRule(alpha, correction, correction_scope), Dims(time_dim, x_dim, y_dim)
     options = Options(

@@ -85,20 +85,26 @@ def multivariate_geary(
 
     Parameters
     ----------
-    panel, others
-        The first variable, and a list of further panels or single maps on the same bins.
-    benchmark
-        As for `moran`. Each variable is standardised by its own, so a benchmark of DataArrays is a tuple
-        with one for each variable.
-    permutations
-        The number of draws, at least 1. The time grows with their number.
+    panel : DataArray
+        The first variable.
+    others : list of DataArray
+        Further panels, or single maps, on the same bins.
     weights, alternative, alpha, correction, correction_scope, row_standardize, ddof, seed
-        As for `moran`, and so are `time_dim`, `x_dim` and `y_dim`.
+        As for `moran`.
+    benchmark : str, label, slice or tuple of DataArray
+        As for `moran`. Each variable is standardised by its own, so a benchmark of DataArrays is a tuple with
+        one for each variable.
+    permutations : int
+        The number of draws, at least 1. The time grows with their number.
+    time_dim, x_dim, y_dim : hashable, optional
+        The dimensions, where their names and CF attributes do not tell.
 
     Returns
     -------
-    The LISA cube: 0 not significant, 1 positive (alike), 2 negative (unlike), -1 no data and -2 undefined.
-    `observed` and `lag` are the first variable's, and `z_score` takes its moments from the draws.
+    DataArray
+        The LISA cube: 0 not significant, 1 positive (alike), 2 negative (unlike), -1 no data and -2
+        undefined. `observed` and `lag` are the first variable's, and `z_score` takes its moments from the
+        draws.
 
     Examples
     --------

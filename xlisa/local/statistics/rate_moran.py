@@ -147,23 +147,28 @@ def rate_moran(
 
     Parameters
     ----------
-    events
+    events : DataArray
         Counts, such as deaths.
-    population
+    population : DataArray
         The people at risk: a panel or a single map on the same places. A bin with none is no data.
-    benchmark
+    weights, permutations, alternative, alpha, correction, correction_scope, null, row_standardize, ddof
+        As for `moran`.
+    benchmark : str, label, slice or pair of DataArray
         As for `moran`. Under "previous" and "window", a and b come from the whole panel, so that a step and
         its benchmark are on one scale. A benchmark of DataArrays is a pair: (events, population).
-    weights, permutations, alternative, alpha, correction, correction_scope, null, row_standardize, ddof, seed
-        As for `moran`, and so are `time_dim`, `x_dim` and `y_dim`.
+    seed : int, optional
+        As for `moran`.
+    time_dim, x_dim, y_dim : hashable, optional
+        The dimensions, where their names and CF attributes do not tell.
 
     Returns
     -------
-    The LISA cube, with the classes of `moran`. `observed` holds the standardised rates z.
+    DataArray
+        The LISA cube, with the classes and layers of `moran`. `observed` holds the standardised rates z.
 
     Examples
     --------
-    >>> import numpy as np, xarray as xr, xlisa
+    >>> import xarray as xr, xlisa
     >>> deaths = xr.DataArray([[2.0, 9, 30], [1, 8, 45]], dims=("y", "x"))
     >>> people = xr.DataArray([[100.0, 300, 500], [100, 400, 600]], dims=("y", "x"))
     >>> round(float(xlisa.rate_moran(deaths, people, seed=0).observed[0, 0]), 3)
