@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 # By default the files with few tests go last, and those are the slow ones.
 TESTS := -n 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo test test-quick test-lowest lint bench validate
+.PHONY: demo test test-quick test-lowest lint docs figures notebooks bench validate
 
 demo: $(VENV)/.all
 	$(BIN)/xlisa demo
@@ -26,6 +26,15 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/.dev
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
+
+figures: $(VENV)/.dev
+	$(BIN)/python docs/img/make_figures.py
+
+notebooks: $(VENV)/.dev
+	$(BIN)/python notebooks/execute.py
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks

@@ -1,0 +1,43 @@
+"""A Griffe extension that spells out "As for `moran`." in the reference.
+
+An option that many functions share is described in one docstring. On the site, each function shows that text.
+"""
+
+import re
+
+import griffe
+
+POINTER = re.compile(r"As for `(\w+)`\.")
+
+
+def parameters(function: griffe.Function) -> list[griffe.DocstringParameter]:
+    sections = function.docstring.parsed if function.docstring else []
+    return [each for section in sections if section.kind.value == "parameters" for each in section.value]
+
+
+def functions(module: griffe.Module) -> list[griffe.Function]:
+    own = [member for member in module.members.values() if not member.is_alias]
+    found = [member for member in own if member.is_function and not member.is_private]
+    return found + [function for member in own if member.is_module for function in functions(member)]
+
+
+class SharedOptions(griffe.Extension):
+    def on_package(self, *, pkg: griffe.Module, **kwargs) -> None:
+        documented = [function for function in functions(pkg) if parameters(function)]
+        for function in documented:
+            # `correlogram` and a few others are both a method and a plot, so a plot looks among plots first.
+            nearest = sorted(documented, key=lambda other: is_plot(other) == is_plot(function))
+            by_name = {other.name: other for other in nearest}
+            for parameter in parameters(function):
+                # Griffe gives all the names of one entry the first one's default.
+                if parameter.name in function.parameters:
+                    is_variadic = parameter.name.startswith("*")
+                    parameter.value = None if is_variadic else function.parameters[parameter.name].default
+                pointer = POINTER.fullmatch(parameter.description.strip())
+                for source in parameters(by_name[pointer[1]]) if pointer and pointer[1] in by_name else []:
+                    if source.name == parameter.name:
+                        parameter.description, parameter.annotation = source.description, source.annotation
+
+
+def is_plot(function: griffe.Function) -> bool:
+    return function.path.startswith("xlisa.plot.")
