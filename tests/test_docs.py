@@ -1,7 +1,6 @@
-"""The examples in the README, the manual, the docstrings and the notebooks run."""
+"""The examples in the README, the manual and the notebooks run, and give the output that they show."""
 
-import doctest
-import importlib
+import contextlib
 import inspect
 import re
 import shlex
@@ -21,8 +20,10 @@ from tests.support import noise, quietly
 from xlisa.cli.main import main
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-PUBLIC = [name for name in xlisa.__all__ if callable(getattr(xlisa, name))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
+NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
+# A Python block, and the output that the page shows for it, if any.
+EXAMPLE = re.compile(r'^```python\n(.*?)^```\n(?:\n```text title="Output"\n(.*?)^```)?', flags=re.S | re.M)
 
 
 def blocks(page, language):
@@ -37,13 +38,19 @@ def commands(page):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
 )
-def test_python_examples_run(page, tmp_path, monkeypatch):
+def test_python_examples_run(page, tmp_path, monkeypatch, request, capsys):
+    if any("XLISA_REFERENCE_DATA" in block for block in blocks(page, "python")):
+        monkeypatch.setenv("XLISA_REFERENCE_DATA", str(request.getfixturevalue("reference_data").resolve()))
     monkeypatch.chdir(tmp_path)
     names = {}
-    with quietly():
-        for block in blocks(page, "python"):
+    # People copy these pages whole, so their examples must give no warning.
+    is_model = page.stem in ("README", "tutorial") or page.parent.name == "recipes"
+    with contextlib.nullcontext() if is_model else quietly():
+        for block, shown in EXAMPLE.findall(page.read_text()):
             exec(compile(block, page.name, "exec"), names)
             plt.close("all")
+            printed = capsys.readouterr().out
+            assert not shown or printed == shown
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda page: page.name)
@@ -78,10 +85,15 @@ def test_links_lead_somewhere(page):
             ]
 
 
-def test_docstring_examples_run():
-    modules = {getattr(xlisa, name).__module__ for name in PUBLIC}
-    results = [doctest.testmod(importlib.import_module(module)) for module in sorted(modules)]
-    assert sum(result.attempted for result in results) > 0 == sum(result.failed for result in results)
+def test_each_figure_is_small_and_is_shown():
+    text = "".join(page.read_text() for page in PAGES)
+    figures = sorted((ROOT / "docs" / "img").glob("*.png"))
+    assert figures and [path.name for path in figures if f"img/{path.name})" not in text] == []
+    assert [path.name for path in figures if path.stat().st_size > 120_000] == []
+
+
+def test_the_citation_has_the_packages_version():
+    assert f"\nversion: {xlisa.__version__}\n" in (ROOT / "CITATION.cff").read_text()
 
 
 def test_the_interface_page_lists_every_public_name():
@@ -101,7 +113,7 @@ def test_the_accessor_shows_each_functions_signature():
 @pytest.mark.slow
 # Jupyter's client leaves its sockets and event loop to the garbage collector.
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")
-@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_notebooks_run(path, tmp_path, request, monkeypatch):
     if "papers" in path.name:
         request.getfixturevalue("reference_data")
@@ -109,9 +121,21 @@ def test_notebooks_run(path, tmp_path, request, monkeypatch):
     notebook = NotebookClient(
         nbformat.read(path, 4), timeout=300, resources={"metadata": {"path": tmp_path}}
     ).execute()
-    assert any(
-        "image/png" in output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", [])
-    )
+    assert_figures_and_no_warnings(notebook)
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_notebooks_hold_the_output_of_one_whole_run(path):
+    notebook = nbformat.read(path, 4)
+    counts = [cell.execution_count for cell in notebook.cells if cell.cell_type == "code"]
+    assert counts == list(range(1, len(counts) + 1))
+    assert_figures_and_no_warnings(notebook)
+
+
+def assert_figures_and_no_warnings(notebook):
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert any("image/png" in output.get("data", {}) for output in outputs)
+    assert [output.text for output in outputs if "Warning:" in output.get("text", "")] == []
 
 
 def test_a_grid_needs_no_extra_and_other_features_name_theirs(tmp_path):

@@ -1,56 +1,81 @@
-"""Draw the manual's figures: python docs/img/make_figures.py
+"""Draw the manual's figures: python docs/img/make_figures.py [PAGE ...]
 
-The data are the Met Office's projection of air temperature under the A1B scenario and its OSTIA sea
-temperatures, from iris-sample-data (Open Government Licence).
+A figure comes from its page's own examples, so it shows what the code there gives. Either an example saves
+it, or a function here draws it from the examples' variables. Recipes need XLISA_REFERENCE_DATA.
 """
 
+import contextlib
+import io
+import re
+import sys
+import tempfile
+import warnings
+from collections.abc import Iterator
 from pathlib import Path
+from types import SimpleNamespace
 
-import iris_sample_data
 import matplotlib.pyplot as plt
+import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
+from PIL import Image
 
 import xlisa
 
+HERE = Path(__file__).resolve().parent
+PAGES = [HERE.parents[1] / "README.md", *sorted(HERE.parent.rglob("*.md"))]
+Figures = Iterator[tuple[str, Figure]]
 
-def sample(name: str) -> xr.DataArray:
-    kelvin = xlisa.open_panel(Path(iris_sample_data.path) / name, chunks=None)
-    return (kelvin - 273.15).drop_attrs(deep=False).assign_attrs(units="°C")
+
+def in_celsius(kelvin: xr.DataArray, name: str) -> xr.DataArray:
+    return (kelvin - 273.15).drop_attrs(deep=False).assign_attrs(units="°C", long_name=name)
 
 
-def relative_and_absolute(air: xr.DataArray) -> Figure:
-    drawn = xlisa.plot.benchmarks(
-        air, benchmarks=("own", "first"), times=[1860, 1980, 2040, 2099], cmap="magma", robust=False, seed=0
+def by_year(data: xr.DataArray) -> xr.DataArray:
+    return data.assign_coords(time=data.time.dt.year.values)
+
+
+def readme(page: SimpleNamespace) -> Figures:
+    figure, axes = plt.subplots(1, 2, figsize=(12, 3.7), layout="constrained")
+    warming = page.warming.drop_attrs(deep=False).rename("°C")
+    departure = page.departure.drop_attrs(deep=False).rename("year")
+    warming.stlisa.plot.map(ax=axes[0], cmap="YlOrRd", title="Warming, from 1860-1959 to 2070-2099")
+    title = "From when every year is hot against 1860-1959"
+    departure.stlisa.plot.map(ax=axes[1], cmap="YlOrRd_r", vmin=2000, vmax=2080, title=title)
+    for name, (latitude, longitude) in page.places.items():
+        cell = {"latitude": latitude, "longitude": longitude, "method": "nearest"}
+        labels = f"{warming.sel(**cell):+.1f} °C", f"{departure.sel(**cell):.0f}"
+        for ax, label in zip(axes, labels, strict=True):
+            at = (longitude if ax.get_xlim()[1] > 180 else longitude - 360, latitude)
+            ax.plot(*at, "o", color="white", markeredgecolor="black")
+            box = {"boxstyle": "round", "facecolor": "white", "linewidth": 0}
+            offset = (10, -12 if latitude > 50 else -4)
+            ax.annotate(f"{name} {label}", at, offset, textcoords="offset points", bbox=box)
+    yield "departure", figure
+
+
+def concepts(page: SimpleNamespace) -> Figures:
+    air = by_year(in_celsius(page.air, "air temperature"))
+    drawn = air.stlisa.plot.benchmarks(
+        benchmarks=("own", "first"), times=[1860, 1980, 2076], cmap="magma", robust=False, seed=0
     )
-    drawn.figure.suptitle("Air temperature over North America under the A1B scenario")
-    return drawn.figure
+    yield "relative-absolute", drawn.figure
 
 
-def four_questions(air: xr.DataArray) -> Figure:
-    air = air.sel(time=slice(1941, 2020))
-    own = air.stlisa.getis_ord(permutations="all", correction="fdr")
-    history = air.stlisa.anomaly_hotspots(baseline=slice(1941, 1980), correction="fdr")
+def unusual(page: SimpleNamespace) -> Figures:
     figure, axes = plt.subplots(2, 2, figsize=(12, 6.4), layout="constrained")
-    for ax, (title, cube) in zip(
-        axes.flat,
-        {
-            "Does 2020 stand out from its own map?": own,
-            "From the map of 1941?": own.stlisa.anchor("first"),
-            "From each place's years 1941 to 1980?": history,
-        }.items(),
-        strict=False,
-    ):
+    cubes = {
+        "Does 2020 stand out from its own map?": page.from_the_map,
+        "From the map of 1941?": page.from_an_earlier_map,
+        "From each place's years 1941 to 1980?": page.from_its_history,
+    }
+    for ax, (title, cube) in zip(axes.flat, cubes.items(), strict=False):
         cube[-1].stlisa.plot.map(ax=ax, title=title)
-    trend = air.stlisa.mann_kendall(method="ar1", correction="fdr")
-    title = "Is it changing? (white: no significant trend)"
-    trend.where(trend.trend != 0).stlisa.plot.map(ax=axes[1, 1], variable="slope", title=title)
-    return figure
+    page.changing.stlisa.plot.map(ax=axes[1, 1], variable="slope", title="Is it changing?")
+    yield "four-questions", figure
 
-
-def anomalies(sea: xr.DataArray) -> Figure:
-    place = sea.sel(latitude=0, longitude=250, method="nearest")
-    departures = place.reset_coords(drop=True).stlisa.anomalies()
+    cell = {"latitude": 0, "longitude": 250, "method": "nearest"}
+    place, departures = page.sea.sel(**cell) - 273.15, page.departures.sel(**cell)
     years = place.time.dt.decimal_year
     figure, (top, bottom) = plt.subplots(2, figsize=(8, 4), sharex=True, layout="constrained")
     top.plot(years, place, color="black", label="value")
@@ -60,23 +85,103 @@ def anomalies(sea: xr.DataArray) -> Figure:
     colours = ["firebrick" if value > 0 else "steelblue" for value in departures]
     bottom.bar(years, departures, width=0.07, color=colours)
     bottom.set(ylabel="anomaly (°C)")
-    return figure
+    yield "anomalies", figure
 
 
-def main() -> None:
-    air, sea = sample("A1B_north_america.nc"), sample("ostia_monthly.nc")
-    air = air.assign_coords(time=air.time.dt.year.values).assign_attrs(long_name="air temperature")
-    warm = sea.stlisa.anomalies().stlisa.getis_ord(benchmark="pooled", correction="fdr", permutations="all")
-    found = warm.stlisa.patches(classes="hot")
-    for name, figure in {
-        "relative-absolute": relative_and_absolute(air),
-        "four-questions": four_questions(air),
-        "anomalies": anomalies(sea),
-        "episode": found.stlisa.plot.episode(found.stlisa.to_table("episodes").n_bins.idxmax()).figure,
-        "timeline": found.stlisa.plot.timeline(top=8).figure,
-    }.items():
-        figure.savefig(Path(__file__).with_name(f"{name}.png"), dpi=110)
+def weights(page: SimpleNamespace) -> Figures:
+    kinds = {
+        "queen()": xlisa.queen(),
+        "rook(2)": xlisa.rook(2),
+        "knn(20)": xlisa.knn(20),
+        'distance_band("3 cells")': xlisa.distance_band("3 cells"),
+        'inverse_distance("3 cells")': xlisa.inverse_distance("3 cells"),
+        'kernel("3 cells")': xlisa.kernel("3 cells"),
+    }
+    # The weights are symmetric, so each cell's lag of a lone 1 is its weight as that cell's neighbour.
+    spike = xr.DataArray(np.zeros((15, 15)), dims=("y", "x"))
+    spike[7, 7] = 1
+    figure, axes = plt.subplots(1, 6, figsize=(12, 2.3), layout="constrained")
+    for ax, (title, each) in zip(axes, kinds.items(), strict=True):
+        lag = spike.stlisa.moran(weights=each, seed=0).lag[3:-3, 3:-3]
+        ax.pcolormesh(lag / lag.max(), cmap="Blues", vmin=0, vmax=1.3, edgecolors="white")
+        ax.plot(4.5, 4.5, "o", color="firebrick")
+        ax.set(aspect=1, xticks=[], yticks=[])
+        ax.set_title(title, fontsize=10)
+    yield "weights", figure
+
+
+def local(page: SimpleNamespace) -> Figures:
+    figure, axes = plt.subplots(1, 2, figsize=(12, 3.8), width_ratios=(3, 2), layout="constrained")
+    page.clusters.stlisa.plot.map(ax=axes[0])
+    page.clusters.stlisa.plot.scatter(ax=axes[1])
+    yield "local", figure
+
+
+def global_statistics(page: SimpleNamespace) -> Figures:
+    yield "global", page.result.stlisa.plot.series().figure
+    yield "correlogram", page.curve.stlisa.plot.correlogram(variable="z_score").figure
+
+
+def trends(page: SimpleNamespace) -> Figures:
+    yield "trend", page.trend.stlisa.plot.map(variable="slope").figure
+    yield "emerging", page.emerging.stlisa.plot.map().figure
+
+
+def sequences(page: SimpleNamespace) -> Figures:
+    yield "sequence-map", page.four.stlisa.plot.map().figure
+    yield "sequence-profiles", page.four.stlisa.plot.heatmap().figure
+
+
+def patches(page: SimpleNamespace) -> Figures:
+    yield "episode", page.found.stlisa.plot.episode(page.episodes.n_bins.idxmax()).figure
+    yield "timeline", page.found.stlisa.plot.timeline(top=8).figure
+
+
+DRAWN_HERE = {
+    "README": readme,
+    "concepts": concepts,
+    "unusual": unusual,
+    "weights": weights,
+    "local": local,
+    "global": global_statistics,
+    "trends": trends,
+    "sequences": sequences,
+    "patches": patches,
+}
+
+
+def redraw(page: Path) -> None:
+    """Run a page's examples in an empty folder, and keep each figure that the page shows."""
+    text, names = page.read_text("utf-8"), {}
+    shown = set(re.findall(r"img/([\w-]+\.png)\)", text))
+    if page.stem not in DRAWN_HERE and not any(f'"{name}"' in text for name in shown):
+        return
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        with contextlib.redirect_stdout(io.StringIO()):
+            for block in re.findall(r"^```python\n(.*?)^```", text, flags=re.S | re.M):
+                exec(compile(block, page.name, "exec"), names)
+        for name, figure in (
+            DRAWN_HERE[page.stem](SimpleNamespace(**names)) if page.stem in DRAWN_HERE else ()
+        ):
+            figure.savefig(f"{name}.png")
+        plt.close("all")
+        for name in sorted(shown & {path.name for path in Path().glob("*.png")}):
+            with Image.open(name) as image:
+                # A palette makes the file a third of the size.
+                image.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(
+                    HERE / name, optimize=True
+                )
+            print(f"{name}: {(HERE / name).stat().st_size / 1000:.0f} kB")
+
+
+def main(stems: list[str]) -> None:
+    plt.switch_backend("Agg")
+    plt.rcParams["savefig.dpi"] = 120
+    warnings.simplefilter("ignore", xlisa.XlisaWarning)
+    for page in PAGES:
+        if not stems or page.stem in stems:
+            redraw(page)
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:])
