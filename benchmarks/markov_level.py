@@ -1,4 +1,4 @@
-"""How often the tests of `spatial_markov` reject at 0.05 on noise. Prints the table of docs/sequences.md."""
+"""How often the tests of `spatial_markov` reject at 0.05 on noise. Prints the table of docs/limits.md."""
 
 import warnings
 
