@@ -21,7 +21,7 @@ theme:
   font: false
   icon: {logo: material/grid}
   palette: {primary: blue grey, accent: deep orange}
-  features: [content.code.copy, navigation.footer, navigation.sections]
+  features: [content.code.copy, navigation.footer, navigation.sections, toc.integrate]
 extra_css: [site/manual.css]
 
 markdown_extensions:

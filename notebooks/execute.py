@@ -23,6 +23,9 @@ def smaller(png: str) -> str:
 
 def execute(path: Path) -> None:
     notebook = nbformat.read(path, 4)
+    if "XLISA_REFERENCE_DATA" in path.read_text("utf-8") and "XLISA_REFERENCE_DATA" not in os.environ:
+        print(f"{path.name}: left as it is, since XLISA_REFERENCE_DATA is not set")
+        return
     with tempfile.TemporaryDirectory() as folder:
         resources = {"metadata": {"path": folder}}
         NotebookClient(notebook, timeout=600, record_timing=False, resources=resources).execute()

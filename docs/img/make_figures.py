@@ -6,6 +6,7 @@ it, or a function here draws it from the examples' variables. Recipes need XLISA
 
 import contextlib
 import io
+import os
 import re
 import sys
 import tempfile
@@ -155,6 +156,9 @@ def redraw(page: Path) -> None:
     text, names = page.read_text("utf-8"), {}
     shown = set(re.findall(r"img/([\w-]+\.png)\)", text))
     if page.stem not in DRAWN_HERE and not any(f'"{name}"' in text for name in shown):
+        return
+    if "XLISA_REFERENCE_DATA" in text and "XLISA_REFERENCE_DATA" not in os.environ:
+        print(f"{page.name}: left as it is, since XLISA_REFERENCE_DATA is not set")
         return
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         with contextlib.redirect_stdout(io.StringIO()):

@@ -4,6 +4,7 @@ import base64
 import html
 import inspect
 import json
+import logging
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,6 +14,7 @@ from mkdocs.structure.files import File
 import xlisa
 
 ROOT = Path(__file__).parents[2]
+LOG = logging.getLogger("mkdocs.hooks")
 COPIED = {"README.md": "index.md", "CONTRIBUTING.md": "contributing.md"}
 TOPICS = {
     "io": "Reading and writing",
@@ -45,6 +47,12 @@ def on_files(files, config):
 def on_page_markdown(markdown, page, config, files):
     markdown = markdown.replace("<!-- every function -->", "\n".join(function_index()))
     return re.sub(r"\]\((?:\.\./)?([\w/-]+)\.ipynb\)", r"](\1.md)", markdown)
+
+
+def on_post_page(output, page, config):
+    for url in re.findall(r'<(?:script|link|img)\b[^>]*\b(?:src|href)="((?:https?:)?//[^"]*)', output):
+        LOG.warning(f"{page.file.src_uri} loads {url}, and the site must work with no network.")
+    return output
 
 
 def relinked(text: str) -> str:

@@ -28,6 +28,7 @@ class SharedOptions(griffe.Extension):
             # `correlogram` and a few others are both a method and a plot, so a plot looks among plots first.
             nearest = sorted(documented, key=lambda other: is_plot(other) == is_plot(function))
             by_name = {other.name: other for other in nearest}
+            sort_parameters(function)
             for parameter in parameters(function):
                 # Griffe gives all the names of one entry the first one's default.
                 if parameter.name in function.parameters:
@@ -37,6 +38,13 @@ class SharedOptions(griffe.Extension):
                 for source in parameters(by_name[pointer[1]]) if pointer and pointer[1] in by_name else []:
                     if source.name == parameter.name:
                         parameter.description, parameter.annotation = source.description, source.annotation
+
+
+def sort_parameters(function: griffe.Function) -> None:
+    order = {parameter.name: position for position, parameter in enumerate(function.parameters)}
+    for section in function.docstring.parsed:
+        if section.kind.value == "parameters":
+            section.value.sort(key=lambda each: order.get(each.name.lstrip("*"), len(order)))
 
 
 def is_plot(function: griffe.Function) -> bool:
