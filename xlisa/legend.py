@@ -12,15 +12,16 @@ from xlisa.cube.colours import BLUE, GREY, QUADRANTS, RED
 from xlisa.local.table import STATISTICS
 
 # Hot patterns are warm and cold ones cool; on both sides the intensifying one is the darkest.
+# Patterns that tend to touch on a map, such as consecutive and sporadic, lie furthest apart.
 _PATTERNS = {
-    "new": ("#deb400", "#7dcbff"),
-    "consecutive": ("#ef6700", "#0e7dfe"),
-    "intensifying": ("#510010", "#0d095f"),
-    "persistent": ("#c53d1c", "#1d30be"),
-    "diminishing": ("#ff8c8c", "#9896dd"),
-    "sporadic": ("#ffd07e", "#905bb9"),
-    "oscillating": ("#783300", "#55376a"),
-    "historical": ("#b77b88", "#556a70"),
+    "new": ("#ffc216", "#71bfea"),
+    "consecutive": ("#ee4e0b", "#3680fc"),
+    "intensifying": ("#5a0311", "#0b0a50"),
+    "persistent": ("#b12d4e", "#2443c5"),
+    "diminishing": ("#ff699c", "#9597ff"),
+    "sporadic": ("#ff9b63", "#9369ab"),
+    "oscillating": ("#754803", "#562b78"),
+    "historical": ("#b57363", "#65617a"),
 }
 _FINDINGS = {
     **{name: colour for statistic in STATISTICS.values() for name, colour in statistic.classes.items()},

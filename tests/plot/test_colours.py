@@ -31,6 +31,21 @@ def test_the_classes_of_a_legend_stay_apart(vision):
     assert gaps(clusters(12), vision).min() > 7.5
 
 
+@pytest.mark.parametrize("vision", VISIONS)
+@pytest.mark.parametrize("side", ["hot", "cold"])
+def test_patterns_that_touch_on_a_map_lie_further_apart(side, vision):
+    touching = {
+        "intensifying": ["persistent", "diminishing", "consecutive", "sporadic"],
+        "persistent": ["diminishing", "consecutive", "sporadic"],
+        "consecutive": ["new", "sporadic", "oscillating", "none"],
+        "oscillating": ["new", "sporadic", "none"],
+        "none": ["new", "sporadic"],
+    }
+    for kind, others in touching.items():
+        names = ["no pattern" if each == "none" else f"{each} {side} spot" for each in (kind, *others)]
+        assert gaps([COLOURS[name] for name in names], vision)[0].min() > (15 if vision == "typical" else 12)
+
+
 def test_the_simulation_confuses_red_and_green():
     pair = ["#c8503c", "#6e8c28"]
     assert gaps(pair, "deuteranopia").min() < 4 < 15 < gaps(pair, "typical").min()
