@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+import xarray as xr
 from matplotlib.colors import to_hex
 from matplotlib.text import Text
 
@@ -12,6 +13,19 @@ from tests.support import grid
 
 def classes(codes):
     return xlisa.as_cube(grid(np.asarray(codes, np.int8)))
+
+
+def places(shapes, codes, **attrs):
+    geometry = xr.Variable("location", np.array(shapes, object), attrs)
+    return xlisa.as_cube(xr.DataArray(np.int8(codes), {"geometry": geometry}, "location"))
+
+
+def colours_within(drawn, low, high):
+    """The colours of all the pixels in a rectangle of the data."""
+    drawn.figure.canvas.draw()
+    image = np.asarray(drawn.figure.canvas.buffer_rgba())[::-1]
+    (left, bottom), (right, top) = drawn.ax.transData.transform([low, high]).astype(int)
+    return {to_hex(pixel / 255) for pixel in np.unique(image[bottom:top, left:right].reshape(-1, 4), axis=0)}
 
 
 def colours_at(drawn, points, ax=None):

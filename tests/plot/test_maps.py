@@ -12,8 +12,7 @@ import shapely
 import xarray as xr
 from matplotlib.colors import LogNorm
 
-import xlisa
-from tests.plot.looking import assert_legible, classes, colours_at, entries, written
+from tests.plot.looking import assert_legible, classes, colours_at, entries, places, written
 from tests.support import grid, noise
 from xlisa import XlisaError
 from xlisa.legend import COLOURS
@@ -26,11 +25,6 @@ CODES = [[1, 0, 3, -2], [4, -1, 0, 2]]
 CELLS = [(x, y) for y in (2, 1) for x in range(4)]
 PICTURE = [HH, NS, LH, UNDEFINED, HL, BLANK, NS, LL]
 BACK = slice(None, None, -1)
-
-
-def places(shapes, codes, **attrs):
-    geometry = xr.Variable("location", np.array(shapes, object), attrs)
-    return xlisa.as_cube(xr.DataArray(np.int8(codes), {"geometry": geometry}, "location"))
 
 
 @pytest.mark.parametrize(

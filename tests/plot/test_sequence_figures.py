@@ -19,8 +19,8 @@ def clusters():
 
 def test_the_map_and_the_tree_agree_on_colours_and_sizes(clusters):
     drawn, tree = clusters.stlisa.plot.map(), clusters.stlisa.plot.dendrogram()
-    key = entries(drawn)
-    assert colours_at(drawn, [(0, 2), (4, 1)]) == [key["cluster 1"], key["cluster 2"]]
+    key, first, second = entries(drawn), "1: high-high from 2002", "2: mostly low-low throughout"
+    assert colours_at(drawn, [(0, 2), (4, 1)]) == [key[first], key[second]]
     branches, cut = tree.artists
     sizes = [label.get_text() for label in tree.ax.get_xticklabels()]
     tips = {
@@ -28,8 +28,8 @@ def test_the_map_and_the_tree_agree_on_colours_and_sizes(clusters):
         for line, colour in zip(branches.get_segments(), branches.get_colors(), strict=True)
         if line[0, 1] == 0
     }
-    assert tips["3"] == tips["1"] == (key["cluster 2"], 0.25)
-    assert tips["6"] == (key["cluster 1"], pytest.approx((3 * 1.5 + 1.25) / 4))
+    assert tips["3"] == tips["1"] == (key[second], 0.25)
+    assert tips["6"] == (key[first], pytest.approx((3 * 1.5 + 1.25) / 4))
     assert 0.25 < cut.get_ydata()[0] < tips["6"][1]
 
 
@@ -89,7 +89,7 @@ def table():
 
 def test_each_land_use_is_divided_among_the_clusters_in_their_maps_colours(table, clusters, monkeypatch):
     drawn = table.stlisa.plot.crosstab(colors={3: "black"})
-    first = entries(clusters.stlisa.plot.map())["cluster 1"]
+    first = entries(clusters.cluster.stlisa.plot.map())["cluster 1"]
     assert entries(drawn) == {"cluster 1": first, "cluster 3": "#000000"}
     assert colours_at(drawn, [(0.74, 0), (0.76, 0), (0.24, 1), (0.26, 1)]) == [first, "#000000"] * 2
     labels = [label.get_text() for label in drawn.ax.get_yticklabels()]

@@ -6,40 +6,21 @@ use, so that this package imports without matplotlib.
 
 from __future__ import annotations
 
-import importlib
 from typing import Any
+
+import lazy_loader
 
 from xlisa.errors import require
 
-_HOMES = {
-    "map": "maps",
-    "benchmarks": "comparison",
-    "significance": "p_values",
-    "envelope": "envelopes",
-    "space_time": "stack",
-    "scatter": "quadrants",
-    "shares": "class_shares",
-    "series": "curves",
-    "correlogram": "curves",
-    "heatmap": "clusters",
-    "dendrogram": "tree",
-    "elbow": "clusters",
-    "distances": "clusters",
-    "trajectory": "paths",
-    "crosstab": "cluster_shares",
-    "transitions": "matrices",
-    "episode": "episodes",
-    "timeline": "episodes",
-}
-__all__ = list(_HOMES)
+_load, _, _NAMES = lazy_loader.attach_stub(__name__, __file__)
+__all__ = [name for name in _NAMES if name != "Drawing"]
 
 
 def __getattr__(name: str) -> Any:
-    home = "canvas" if name == "Drawing" else _HOMES.get(name)
-    if home is None:
+    if name not in _NAMES:
         raise AttributeError(f"There is no plot {name!r}. Choose from {__all__}.")
     require("matplotlib", extra="plot", purpose="Plotting")
-    return getattr(importlib.import_module(f"xlisa.plot.{home}"), name)
+    return _load(name)
 
 
 def __dir__() -> list[str]:

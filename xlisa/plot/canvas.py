@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -14,16 +14,17 @@ from matplotlib.axes import Axes
 from matplotlib.colorbar import Colorbar
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.legend import Legend
 from matplotlib.patches import Patch
 
 from xlisa.errors import XlisaError
 from xlisa.plot.text import plain
 
-INK, FAINT = "#333333", "#999999"
-LEGEND_LINE = 0.18
-"""The height of a legend's entry in inches."""
-_MOST_AREA = 10_000
+INK, MUTED, FAINT = "#333333", "#666666", "#999999"
+_LEGEND_LINE, _MOST_ENTRIES = 0.18, 24
+"""The height of a legend's entry in inches, and the most entries in a column."""
+_MOST_AREA, _MOST_PASSES, _MARGIN = 10_000, 5, 0.055
 Size = tuple[float, float]
 
 
@@ -66,7 +67,18 @@ def figure_of(ax: Axes) -> Figure:
     return ax.figure.figure
 
 
-def new_figure(figsize: Size | None, default: Size, layout: str = "constrained") -> Figure:
+class _SettledLayout(ConstrainedLayoutEngine):
+    """Constrained layout, repeated until all fits: round axes of a fixed aspect, one pass cuts off labels."""
+
+    def execute(self, fig: Figure) -> Any:
+        for _ in range(_MOST_PASSES):
+            grids, box = super().execute(fig), fig.get_tightbbox()
+            if min(*box.min, *(fig.get_size_inches() - box.max)) >= _MARGIN / 2:
+                break
+        return grids
+
+
+def new_figure(figsize: Size | None, default: Size, *, compress: bool = False) -> Figure:
     if figsize is not None:
         try:
             width, height = (float(side) for side in figsize)
@@ -79,16 +91,19 @@ def new_figure(figsize: Size | None, default: Size, layout: str = "constrained")
                 f"figsize={figsize!r} is in inches, and the limit is {_MOST_AREA:,} square inches. "
                 "For more pixels, give dpi= to savefig."
             )
-    return plt.figure(figsize=default if figsize is None else figsize, layout=layout)
+    return plt.figure(
+        figsize=default if figsize is None else figsize,
+        layout=_SettledLayout(compress=compress, w_pad=_MARGIN, h_pad=_MARGIN),
+    )
 
 
-def check_axes(ax: object, figsize: Size | None, kind: str = "rectilinear") -> None:
+def check_axes(ax: object, figsize: Size | None, *other_kinds: str) -> None:
     if not isinstance(ax, Axes):
         raise XlisaError(f"ax= takes one matplotlib Axes, and this is a {type(ax).__name__}. Pick one.")
-    if ax.name != kind:
+    if ax.name not in ("rectilinear", *other_kinds):
         raise XlisaError(
             f"ax= is a {ax.name!r} axes, where this plot's coordinates would land in the wrong place. "
-            f"Make it with projection={kind!r}."
+            "Make it without a projection."
         )
     if figsize is not None:
         raise XlisaError("figsize= sizes a new figure, and ax= already has one. Leave one of them out.")
@@ -109,26 +124,42 @@ def ink_on(colour: Any) -> str:
     return "black" if np.dot(to_rgb(colour), (0.3, 0.59, 0.11)) > 0.5 else "white"
 
 
-def swatch(colour: Any, name: str) -> Patch:
-    """A legend's entry, outlined so that white shows."""
-    return Patch(facecolor=colour, edgecolor=FAINT, linewidth=0.6, label=plain(name))
+def swatch(colour: Any, name: str, inches: float = 3.2) -> Patch:
+    """A legend's entry, outlined so that white shows, with its name wrapped to a width."""
+    return Patch(facecolor=colour, edgecolor=FAINT, linewidth=0.6, label=plain(name, inches))
 
 
-def legend_beside(ax: Axes, handles: Sequence[Artist], title: str | None = None) -> Legend:
-    """A legend to the right of the axes, where it hides nothing."""
+def hatching(hatch: str | None) -> dict[str, Any]:
+    """The style of a patch or a collection that is hatched and has no outline."""
+    return {"hatch": hatch, "edgecolor": "#555555", "linewidth": 0, "hatch_linewidth": 0.5}
+
+
+def legend_beside(
+    ax: Axes, handles: Sequence[Artist], title: str | None = None, *, may_grow: bool = False
+) -> Legend:
+    """A legend to the right of the axes, where it hides nothing. A new figure `may_grow` to hold it."""
     figure = figure_of(ax)
+    # Axes that are one of several rows have only their part of the figure's height.
+    inches = min(
+        figure.get_figheight() - 0.7,
+        ax.get_position(original=True).height * ax.figure.bbox.height / figure.dpi + 0.6,
+    )
+    rows = _MOST_ENTRIES if may_grow else max(4, int(inches / _LEGEND_LINE) - (title or "").count("\n"))
     legend = ax.legend(
         handles=list(handles),
         title=title,
         loc="center left",
         bbox_to_anchor=(1.01, 0.5),
-        ncols=math.ceil(len(handles) / max(4, int((figure.get_figheight() - 0.7) / LEGEND_LINE))),
+        ncols=math.ceil(len(handles) / rows),
         frameon=False,
         fontsize="small",
         title_fontsize="small",
         alignment="left",
     )
-    if figure.get_layout_engine() is None:
+    if may_grow:
+        width, height = np.array(legend.get_window_extent().size) / figure.dpi
+        figure.set_size_inches(figure.get_figwidth() + width + 0.1, max(figure.get_figheight(), height + 0.5))
+    elif figure.get_layout_engine() is None:
         # Nothing else will make room, so take it from the axes as a colour bar does.
         box = ax.get_position(original=True)
         width = legend.get_window_extent().width / ax.figure.bbox.width
@@ -136,13 +167,9 @@ def legend_beside(ax: Axes, handles: Sequence[Artist], title: str | None = None)
     return legend
 
 
-def grow(figure: Figure, legend: Legend, direction: Literal["right", "down"]) -> None:
-    """Enlarge a new figure by its legend, so that the maps keep their size."""
-    width, height = np.array(legend.get_window_extent().size) / figure.dpi + 0.1
-    figure.set_size_inches(figure.get_size_inches() + ((width, 0) if direction == "right" else (0, height)))
-
-
-def legend_below(figure: Figure, handles: Sequence[Artist], title: str | None = None) -> Legend:
+def legend_below(
+    figure: Figure, handles: Sequence[Artist], title: str | None = None, *, may_grow: bool = False
+) -> Legend:
     """One legend under all the axes, in as few rows as the figure's width allows."""
     for rows in range(1, len(handles) + 1):
         legend = figure.legend(
@@ -159,4 +186,6 @@ def legend_below(figure: Figure, handles: Sequence[Artist], title: str | None = 
         if rows == len(handles) or legend.get_window_extent().width < 0.97 * figure.bbox.width:
             break
         legend.remove()
+    if may_grow:
+        figure.set_figheight(figure.get_figheight() + legend.get_window_extent().height / figure.dpi + 0.1)
     return legend

@@ -66,8 +66,29 @@ def shares(
 ) -> Drawing:
     """Each class's share of the bins that have a value, step by step. Bins count alike, whatever their area.
 
-    `stacked=False` draws a line for each significant class in place of the bars, which suits small shares.
-    A cube from `compare_benchmarks` gets a chart for each benchmark.
+    Parameters
+    ----------
+    cube
+        A LISA cube. One from `compare_benchmarks` gets a chart for each benchmark.
+    stacked
+        False draws a line for each significant class in place of the bars, which suits small shares.
+    colors
+        Other colours, by the class's name or code.
+    ax, figsize
+        The axes to draw in, or the size of a new figure in inches.
+
+    Returns
+    -------
+    Drawing
+        Its `artists` are the bars, or the line, of each class.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr, xlisa
+    >>> values = np.random.default_rng(0).normal(size=(4, 12, 12)).cumsum(axis=2)
+    >>> panel = xr.DataArray(values, {"time": range(2001, 2005), "y": range(12), "x": range(12)})
+    >>> xlisa.plot.shares(panel.stlisa.moran(seed=0), stacked=False)
+    <Drawing of 1 x 1 axes>
     """
     palette, layout = Palette(classes_of(cube), colors), find_layout(cube)
     stacked = check_flag("stacked", stacked)

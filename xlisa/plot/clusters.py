@@ -18,7 +18,7 @@ from xlisa.panel.outline import cell_edges
 from xlisa.plot.canvas import FAINT, INK, Drawing, Size, drawing, legend_below, new_figure, one_axes, swatch
 from xlisa.plot.colormaps import ClassColouring, Colors, Scale, ValueColouring
 from xlisa.plot.steps import label_steps
-from xlisa.plot.text import plain
+from xlisa.plot.text import cluster_labels, plain
 from xlisa.plot.ticks import percent
 
 _MOST_ROWS, _MOST_BARS = 24, 40
@@ -63,9 +63,37 @@ def heatmap(
 ) -> Drawing:
     """For each cluster, its classes through time and its three commonest patterns of each length.
 
-    `variable="profile"` shades each class's share of the cluster with `cmap`. `"sample"` draws a line
-    for each of a sample of its sequences, in the classes' colours, which `colors` changes. For some of
-    the clusters, select them first: `clusters.sel(cluster_id=[1, 2])`.
+    Parameters
+    ----------
+    clusters
+        The result of `cluster_sequences`. For some of the clusters: `clusters.sel(cluster_id=[1, 2])`.
+    variable : {"profile", "sample"}
+        "profile" shades each class's share of the cluster. "sample" draws a line for each of a sample of its
+        sequences.
+    cmap
+        The shades of "profile".
+    colors
+        For "sample": other colours, by the class's name or code.
+    figsize
+        The size of the figure in inches.
+
+    Returns
+    -------
+    Drawing
+        A row of `axes` for each cluster: its heat map, and its patterns.
+
+    Examples
+    --------
+    >>> import xarray as xr, xlisa
+    >>> codes = [[1, 1, 2, 0], [1, 1, 2, 0], [1, 0, 2, 0], [0, 0, 2, 1]]
+    >>> clusters = xlisa.as_cube(xr.DataArray(codes, dims=("time", "location"))).stlisa.cluster_sequences(2)
+    >>> xlisa.plot.heatmap(clusters)
+    <Drawing of 2 x 2 axes>
+
+    References
+    ----------
+    Yu, Zhang, Wang, Wang and Lu (2025), Sequence analysis of local indicators of spatio-temporal association
+    for evolutionary pattern discovery. GIScience & Remote Sensing.
     """
     is_profile = check_choice("variable", variable, ("profile", "sample")) == "profile"
     if (colors if is_profile else cmap) is not None:
@@ -96,6 +124,7 @@ def heatmap(
 
     figure = new_figure(figsize, (10, 1.1 + 1.15 * count))
     axes = figure.subplots(count, 2, squeeze=False, width_ratios=(1.2, 1))
+    described = cluster_labels(clusters)
     ids = result["cluster_id"].values.tolist()
     own, artists = colours_of({number: f"cluster {number}" for number in ids}), []
     for row, (number, values, (ax, beside)) in enumerate(zip(ids, colouring.maps, axes, strict=True)):
@@ -106,10 +135,10 @@ def heatmap(
         ax.set_yticks(*((range(len(labels)), labels) if is_profile else ([],)))
         ax.tick_params(labelsize="x-small", length=2, labelbottom=row == count - 1)
         size = int(cluster["size"])
-        name = f"cluster {number}: {size:,} place{'s' * (size != 1)}"
+        name = f"cluster {described.get(number, number)} ({size:,} place{'s' * (size != 1)})"
         # The swatch ties the row to the cluster's colour on the map.
         ax.legend(
-            handles=[swatch(own[number], name)],
+            handles=[swatch(own[number], name, 5.5)],
             loc="lower left",
             bbox_to_anchor=(0, 1),
             frameon=False,
@@ -130,7 +159,33 @@ def heatmap(
 
 
 def elbow(clusters: xr.Dataset, *, ax: Axes | None = None, figsize: Size | None = None) -> Drawing:
-    """The mean distance within clusters against their number, with the elbow and the number in use."""
+    """The mean distance within clusters against their number, with the elbow and the number in use.
+
+    Parameters
+    ----------
+    clusters
+        The result of `cluster_sequences`.
+    ax, figsize
+        The axes to draw in, or the size of a new figure in inches.
+
+    Returns
+    -------
+    Drawing
+        Its `artists` are the curve, the elbow's ring, and the line at the number in use.
+
+    Examples
+    --------
+    >>> import xarray as xr, xlisa
+    >>> codes = [[1, 1, 2, 0], [1, 1, 2, 0], [1, 0, 2, 0], [0, 0, 2, 1]]
+    >>> clusters = xlisa.as_cube(xr.DataArray(codes, dims=("time", "location"))).stlisa.cluster_sequences(2)
+    >>> xlisa.plot.elbow(clusters)
+    <Drawing of 1 x 1 axes>
+
+    References
+    ----------
+    Yu, Zhang, Wang, Wang and Lu (2025), Sequence analysis of local indicators of spatio-temporal association
+    for evolutionary pattern discovery. GIScience & Remote Sensing.
+    """
     curve = clustering(clusters, "elbow")["elbow"].dropna("n_clusters")
     ax = one_axes(ax, figsize, (5.6, 3.6))
     artists = ax.plot(curve["n_clusters"].values, curve.values, "o-", color=INK, ms=3.5, linewidth=1.2)
@@ -145,7 +200,33 @@ def elbow(clusters: xr.Dataset, *, ax: Axes | None = None, figsize: Size | None 
 
 
 def distances(clusters: xr.Dataset, *, ax: Axes | None = None, figsize: Size | None = None) -> Drawing:
-    """The histogram of the improved Hamming distance between all pairs of places."""
+    """The histogram of the improved Hamming distance between all pairs of places.
+
+    Parameters
+    ----------
+    clusters
+        The result of `cluster_sequences`.
+    ax, figsize
+        The axes to draw in, or the size of a new figure in inches.
+
+    Returns
+    -------
+    Drawing
+        Its `artists` are the bars.
+
+    Examples
+    --------
+    >>> import xarray as xr, xlisa
+    >>> codes = [[1, 1, 2, 0], [1, 1, 2, 0], [1, 0, 2, 0], [0, 0, 2, 1]]
+    >>> clusters = xlisa.as_cube(xr.DataArray(codes, dims=("time", "location"))).stlisa.cluster_sequences(2)
+    >>> xlisa.plot.distances(clusters)
+    <Drawing of 1 x 1 axes>
+
+    References
+    ----------
+    Yu, Zhang, Wang, Wang and Lu (2025), Sequence analysis of local indicators of spatio-temporal association
+    for evolutionary pattern discovery. GIScience & Remote Sensing.
+    """
     shares = clustering(clusters, "distance_share")["distance_share"]
     possible = shares["distance"].values
     # Distances come in equal steps. Bars that held unequal numbers of them would show a false comb.

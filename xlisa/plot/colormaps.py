@@ -67,12 +67,16 @@ class Palette:
                 )
             self.colours[code] = colour
 
-    def handles(self, without: Sequence[str] = ()) -> list[Patch]:
-        return [swatch(self.colours[code], name) for code, name in self.names.items() if name not in without]
+    def handles(self, without: Sequence[str] = (), labels: Mapping[int, str] | None = None) -> list[Patch]:
+        """The legend's entries, some of them under other `labels` than their names."""
+        shown = {
+            code: (labels or {}).get(code, name) for code, name in self.names.items() if name not in without
+        }
+        return [swatch(self.colours[code], label) for code, label in shown.items()]
 
 
 class ClassColouring:
-    """Maps of codes. Each code is replaced by its position in the legend."""
+    """Maps of codes. Each code is replaced by its position in the legend, and no data is masked."""
 
     def __init__(
         self, maps: Sequence[np.ndarray], names: Mapping[int, str], colors: Colors, base: Colors = None
@@ -81,7 +85,7 @@ class ClassColouring:
         blank = next((code for code, name in names.items() if name == "no data"), min(*names, 0) - 1)
         self.palette = Palette(names | {blank: "no data"}, colors, base)
         codes = pd.Index(list(self.palette.names), dtype=float)
-        self.maps = []
+        self.maps: list[np.ndarray] = []
         for values in maps:
             places = codes.get_indexer(
                 pd.Index(np.where(np.isnan(values), blank, values).ravel(), dtype=float)
@@ -92,8 +96,11 @@ class ClassColouring:
                     "Codes cannot be averaged or interpolated. To draw the numbers as values, call "
                     ".drop_attrs(deep=False) first."
                 )
-            self.maps.append(places.astype(np.int16).reshape(values.shape))
-        cmap = ListedColormap([self.palette.colours[code] for code in self.palette.names])
+            self.maps.append(
+                np.ma.masked_equal(places.astype(np.int16), codes.get_loc(blank)).reshape(values.shape)
+            )
+        colours = [self.palette.colours[code] for code in self.palette.names]
+        cmap = ListedColormap(colours).with_extremes(bad=self.palette.colours[blank])
         self.style: dict[str, Any] = {"cmap": cmap, "norm": Normalize(-0.5, len(codes) - 0.5)}
 
 
@@ -186,5 +193,5 @@ class ValueColouring:
         if isinstance(bar.formatter, ScalarFormatter):
             bar.formatter.set_useOffset(False)
         if self._labels:
-            named_ticks(bar.ax.yaxis, np.arange(float(len(self._labels))), self._labels)
+            named_ticks(bar.long_axis, np.arange(float(len(self._labels))), self._labels)
         return bar

@@ -109,8 +109,30 @@ def series(
 ) -> Drawing:
     """A global statistic through time, with its expectation under the null.
 
-    `variable` is "statistic" or "z_score". A marker is filled where p is at most `alpha`, with no
-    correction. A further dimension, such as a correlogram's radius, gives a line for each of its values.
+    Parameters
+    ----------
+    result
+        The result of `global_moran`, `global_geary` or `global_g`. A further dimension, such as a
+        correlogram's radius, gives a line for each of its values.
+    variable : {"statistic", "z_score"}
+        What to draw.
+    alpha
+        A marker is filled where p is at most this, with no correction.
+    ax, figsize
+        The axes to draw in, or the size of a new figure in inches.
+
+    Returns
+    -------
+    Drawing
+        Its `artists` are each line with its filled and its hollow markers, and then the expectation.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr, xlisa
+    >>> values = np.random.default_rng(0).normal(size=(4, 12, 12)).cumsum(axis=2)
+    >>> panel = xr.DataArray(values, {"time": range(2001, 2005), "y": range(12), "x": range(12)})
+    >>> xlisa.plot.series(panel.stlisa.global_moran(permutations=0))
+    <Drawing of 1 x 1 axes>
     """
     result, alpha = _checked(result, variable, "global_moran()"), check_probability("alpha", alpha)
     dim = result.attrs.get("time_dim")
@@ -134,9 +156,32 @@ def correlogram(
 ) -> Drawing:
     """A global statistic against the radius of its distance band, with a line for each step.
 
-    The options are those of `series`. The radius at which `variable="z_score"` peaks is one to try in a
-    local analysis. Where the correlogram chose its radii, the first peak is marked, or the legend says that
-    there is none.
+    The radius at which the z-score peaks is one to try in a local analysis. Where the correlogram chose its
+    radii, the first peak is marked, or the legend says that there is none.
+
+    Parameters
+    ----------
+    result
+        The result of `xlisa.correlogram`.
+    variable : {"statistic", "z_score"}
+        What to draw.
+    alpha
+        A marker is filled where p is at most this, with no correction.
+    ax, figsize
+        The axes to draw in, or the size of a new figure in inches.
+
+    Returns
+    -------
+    Drawing
+        Its `artists` are each line with its filled and its hollow markers, and then the expectation.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr, xlisa
+    >>> values = np.random.default_rng(0).normal(size=(4, 12, 12)).cumsum(axis=2)
+    >>> panel = xr.DataArray(values, {"time": range(2001, 2005), "y": range(12), "x": range(12)})
+    >>> xlisa.plot.correlogram(panel.stlisa.correlogram([1, 2, 4], permutations=0), variable="z_score")
+    <Drawing of 1 x 1 axes>
     """
     result, alpha = _checked(result, variable, "correlogram()"), check_probability("alpha", alpha)
     if "radius" not in result.dims or "distance" not in result.coords:

@@ -52,8 +52,32 @@ def envelope(
 ) -> Drawing:
     """The statistic along a transect, or through one place's steps, and the band where it is not significant.
 
-    `data` is a cube, or the result of `cube.stlisa.envelope()`. Name a label on every dimension but one:
-    `y=-1.9, time=2010` for a transect, or `x=30.1, y=-1.9` for a place.
+    Parameters
+    ----------
+    data
+        A cube, or the result of `cube.stlisa.envelope()`.
+    colors
+        Other colours, by the class's name or code.
+    title
+        By default, the labels that were chosen and the benchmark.
+    ax, figsize
+        The axes to draw in, or the size of a new figure in inches.
+    **where
+        A label on every dimension but one: `y=-1.9, time=2010` for a transect, or `x=30.1, y=-1.9` for a
+        place.
+
+    Returns
+    -------
+    Drawing
+        Its `artists` are the statistic, the lower and the upper bound, the band, and each class's points.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr, xlisa
+    >>> values = np.random.default_rng(0).normal(size=(4, 12, 12)).cumsum(axis=2)
+    >>> panel = xr.DataArray(values, {"time": range(2001, 2005), "y": range(12), "x": range(12)})
+    >>> xlisa.plot.envelope(panel.stlisa.getis_ord(permutations=0), y=5, time=2002)
+    <Drawing of 1 x 1 axes>
     """
     result = data if isinstance(data, xr.Dataset) else envelope_of(data)
     if any(name not in result.data_vars for name in _NEEDED):

@@ -1,4 +1,4 @@
-"""Episodes: one on the map, and the largest through time."""
+"""One episode on the map."""
 
 from __future__ import annotations
 
@@ -16,46 +16,24 @@ from matplotlib.lines import Line2D
 
 from xlisa.errors import XlisaError, check_integer, require
 from xlisa.panel.layout import Layout
-from xlisa.panel.outline import cell_edges, grid_edges, is_south_up, shapes_of
-from xlisa.patches.class_maps import NO_PATCH, step_labels
+from xlisa.panel.outline import grid_edges, is_south_up, shapes_of
+from xlisa.patches.class_maps import NO_PATCH
 from xlisa.patches.ellipsoid import repaired
 from xlisa.patches.polygons import dissolved, feature_runs
-from xlisa.patches.tables import Patches, to_table
+from xlisa.patches.tables import Patches
 from xlisa.patches.tracing import trace
-from xlisa.plot.canvas import INK, Drawing, Size, drawing, figure_of, grow, legend_beside, one_axes, swatch
-from xlisa.plot.colormaps import ClassColouring, Colors, Palette
-from xlisa.plot.facets import facets_of, only_one, sheet_of
+from xlisa.plot.backdrop import Backdrop
+from xlisa.plot.canvas import INK, Drawing, Size, drawing, legend_beside, swatch
+from xlisa.plot.colormaps import ClassColouring, Palette
+from xlisa.plot.episode_sizes import courses, peaks_of, size_words
+from xlisa.plot.facets import facets_of, geometry_of
 from xlisa.plot.fields import field_of, read
-from xlisa.plot.map_geometry import MAX_CELLS, MapGeometry, geometry_of
-from xlisa.plot.steps import pick_steps, time_axis
+from xlisa.plot.map_geometry import MAX_CELLS, MapGeometry
+from xlisa.plot.sheet import Sheet, sheet_of
+from xlisa.plot.steps import pick_steps
 from xlisa.plot.text import plain, titles_of
 
-_OUTLINES, _MOST_ROWS = 4, 100
-
-
-def _courses(found: xr.Dataset) -> tuple[Patches, pd.Index, pd.DataFrame]:
-    """The patches, the steps' labels, and the patches' table with each one's `step` and `size`."""
-    layout = Patches.of(found).source.layout
-    patches = Patches.of(found.isel(only_one(layout.source, layout.extra_dims)))
-    if layout.time_dim is None:
-        raise XlisaError("An episode runs through time, and this is a single map. Draw it with .plot.map().")
-    table, steps = to_table(patches.dataset), step_labels(layout)
-    if table.empty:
-        raise XlisaError("No patch was found, so there is no episode to draw. Check the options of patches.")
-    assert steps is not None
-    size = table[patches.surface.column or "n_bins"]
-    return patches, steps, table.assign(step=steps.get_indexer(table["time"]), size=size)
-
-
-def _peaks(table: pd.DataFrame) -> pd.Series:
-    return table.groupby(["episode", "step"])["size"].sum().groupby("episode").max()
-
-
-def _size_words(size: float, patches: Patches) -> str:
-    unit = {"area_km2": " km²", "area": "", None: " places"}[patches.surface.column]
-    if size >= 1e6:
-        return f"{float(f'{size / 1e6:.3g}'):,g} million{unit}"
-    return f"{float(f'{size:.3g}'):,g}{unit}"
+_OUTLINES = 4
 
 
 def _centred(patches: Patches, own: pd.DataFrame) -> xr.Dataset:
@@ -110,12 +88,35 @@ def _zoom(geometry: MapGeometry, points: np.ndarray) -> None:
     )
 
 
+def _draw_course(
+    sheet: Sheet, outlines: dict[int, list[np.ndarray]], path: pd.DataFrame, words: list[str]
+) -> tuple[list[Any], list[Any]]:
+    """The outlines of some steps and the path of the centre, and their entries in the legend."""
+    ax, colours = sheet.used[0], mpl.colormaps["viridis"](np.linspace(0, 0.8, len(outlines)))
+    artists: list[Any] = []
+    dots, handles = [], []
+    for (step, lines), colour in zip(outlines.items(), colours, strict=True):
+        artists.append(ax.add_collection(LineCollection(lines, colors=[colour], linewidths=1.2)))
+        if step in path.index:
+            dots += ax.plot(*path.loc[step], "o", color=colour, ms=6, mec="white", zorder=4)
+        handles.append(Line2D([], [], color=colour, marker="o", mec="white", label=plain(words[step])))
+    artists += ax.plot(path["x"], path["y"], ".-", color=INK, lw=0.9, ms=3, zorder=3, label="its centre")
+    sheet.geometry.place(ax, [*artists, *dots])
+    return artists, [*handles, artists[-1]]
+
+
 def episode(
     found: xr.Dataset,
     number: int | None = None,
     *,
     times: Iterable[Any] | None = None,
     title: str | None = None,
+    coasts: bool | None = None,
+    borders: bool | None = None,
+    overlay: Any = None,
+    basemap: Any = None,
+    scale_bar: bool | None = None,
+    stretch: float | None = None,
     ax: Axes | None = None,
     figsize: Size | None = None,
 ) -> Drawing:
@@ -131,6 +132,8 @@ def episode(
         The steps to outline. By default up to four, from its first to its last.
     title
         By default the episode's number, class, steps and largest area.
+    coasts, borders, overlay, basemap, scale_bar, stretch, ax, figsize
+        As for `map`.
 
     Returns
     -------
@@ -139,12 +142,13 @@ def episode(
 
     Examples
     --------
+    >>> import xarray as xr, xlisa
     >>> mask = xr.DataArray([[[1, 1, 0]], [[0, 1, 1]]], dims=("time", "y", "x")) > 0
-    >>> episode(mask.stlisa.patches()).artists[-1].get_xdata().tolist()
+    >>> xlisa.plot.episode(mask.stlisa.patches()).artists[-1].get_xdata().tolist()
     [0.5, 1.5]
     """
-    patches, steps, table = _courses(found)
-    number = int(_peaks(table).idxmax()) if number is None else check_integer("number", number, low=1)
+    patches, steps, table = courses(found)
+    number = int(peaks_of(table).idxmax()) if number is None else check_integer("number", number, low=1)
     if (own := table[table["episode"] == number]).empty:
         raise XlisaError(
             f"There is no episode {number}. Take a number from the index of to_table('episodes'), which ends "
@@ -176,77 +180,16 @@ def episode(
     shown = np.where(np.isnan(codes), np.nan, episodes == number)
     colouring = ClassColouring([shown], {0: NO_PATCH, 1: name}, {0: "#eeeeee", 1: pale})
 
-    one = sheet_of(facets, geometry, ax, figsize).used[0]
-    artists = geometry.draw(one, colouring.maps[0], colouring.style)
-    handles: list[Any] = [swatch(pale, f"at its peak, {words[peak]}")]
-    for step, colour in zip(chosen, mpl.colormaps["viridis"](np.linspace(0, 0.8, len(chosen))), strict=True):
-        artists.append(one.add_collection(LineCollection(outlines[step], colors=[colour], linewidths=1.2)))
-        if step in path.index:
-            one.plot(*path.loc[step], "o", color=colour, ms=6, mec="white", zorder=4)
-        handles.append(Line2D([], [], color=colour, marker="o", mec="white", label=plain(words[step])))
-    artists += one.plot(path["x"], path["y"], ".-", color=INK, lw=0.9, ms=3, zorder=3, label="its centre")
-    geometry.frame(one)
+    backdrop = Backdrop(coasts, borders, overlay, basemap, scale_bar)
+    sheet = sheet_of(facets, geometry, ax, figsize, stretch=stretch)
+    one = sheet.used[0]
+    artists = sheet.geometry.draw(one, colouring.maps[0], backdrop.style(colouring.style))
+    lines, handles = _draw_course(sheet, {step: outlines[step] for step in chosen}, path, words)
+    backdrop.draw(sheet, geometry)
     if title is None:
         span = " to ".join(dict.fromkeys(words[step] for step in sizes.index[[0, -1]]))
-        title = f"Episode {number} ({name}), {span}\nup to {_size_words(sizes.max(), patches)}"
+        title = f"Episode {number} ({name}), {span}\nup to {size_words(sizes.max(), patches)}"
     one.set_title(plain(title, max(one.bbox.width / one.figure.dpi, 3)), fontsize="medium")
-    legend = legend_beside(one, [*handles, artists[-1]], geometry.note or None)
-    if ax is None and figsize is None:
-        grow(figure_of(one), legend, "right")
-    return drawing(one, artists, legend)
-
-
-def timeline(
-    found: xr.Dataset,
-    *,
-    top: int = 15,
-    colors: Colors = None,
-    ax: Axes | None = None,
-    figsize: Size | None = None,
-) -> Drawing:
-    """The largest episodes through time: a band for each, as thick as its area at each step.
-
-    Parameters
-    ----------
-    found
-        The result of `patches`.
-    top
-        How many episodes to draw, by their area at their peak. The largest is at the top.
-    colors
-        Other colours, by the class's name or code.
-
-    Returns
-    -------
-    Drawing
-        Its `artists` are the bands, from the top.
-
-    Examples
-    --------
-    >>> mask = xr.DataArray([[[1, 0, 1]], [[0, 0, 1]]], dims=("time", "y", "x")) > 0
-    >>> len(timeline(mask.stlisa.patches()).artists)
-    2
-    """
-    top = check_integer("top", top, low=1, high=_MOST_ROWS)
-    patches, steps, table = _courses(found)
-    peaks, classes = _peaks(table), patches.source.classes
-    largest = peaks.nlargest(top)
-    palette = Palette(dict(zip(classes.codes, classes.names, strict=True)), colors)
-    colours = {name: palette.colours[code] for code, name in palette.names.items()}
-    one = one_axes(ax, figsize, (8.5, max(1.3 + 0.27 * len(largest), 2.4)))
-    edges, artists = cell_edges(time_axis(one, steps, steps.name)), []
-    table = table[table["episode"].isin(largest.index)]
-    for row, number in enumerate(largest.index):
-        own = table[table["episode"] == number]
-        first, last = own["step"].min(), own["step"].max()
-        half = 0.46 * np.bincount(own["step"] - first, own["size"]) / (largest.iloc[0] or 1)
-        colour = colours[own["class"].iloc[0]]
-        band = {"baseline": row - half, "fill": True, "facecolor": colour, "edgecolor": colour, "lw": 0.5}
-        artists.append(one.stairs(row + half, edges[first : last + 2], **band))
-    labels = [f"{number}: {_size_words(size, patches)}" for number, size in largest.items()]
-    one.set_yticks(range(len(largest)), labels, fontsize="small")
-    one.set(xlim=edges[[0, -1]], ylim=(len(largest) - 0.4, -0.6), ylabel="episode, and its largest size")
-    one.grid(axis="y", color="#eeeeee")
-    one.set_axisbelow(True)
-    one.set_title(f"The largest {len(largest):,} of {len(peaks):,} episodes", fontsize="medium")
-    absent = [name for name in classes.names if name not in set(table["class"])]
-    return drawing(one, artists, legend_beside(one, palette.handles(without=absent)))
+    handles = [swatch(pale, f"at its peak, {words[peak]}"), *handles]
+    legend = legend_beside(one, handles, geometry.note or None, may_grow=ax is None and figsize is None)
+    return drawing(one, [*artists, *lines], legend)

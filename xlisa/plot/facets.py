@@ -1,4 +1,4 @@
-"""Laying out one map for each value of one or two dimensions."""
+"""The maps of a figure: one for each value of one or two dimensions."""
 
 from __future__ import annotations
 
@@ -8,17 +8,18 @@ from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
-from matplotlib.axes import Axes
 
 from xlisa.errors import XlisaError, check_integer
 from xlisa.panel.axes import holds_dates
 from xlisa.panel.labels import labels_of
 from xlisa.panel.layout import Layout, find_layout
-from xlisa.plot.canvas import Size, check_axes, new_figure
+from xlisa.plot.grid_geometry import GridGeometry
 from xlisa.plot.map_geometry import MapGeometry
-from xlisa.plot.text import plain, titles_of
+from xlisa.plot.place_geometry import PlaceGeometry
+from xlisa.plot.text import titles_of
 
 MOST_MAPS = 144
+_MOST_CELLS = 100_000_000
 
 
 def _is_time(array: xr.DataArray, dim: Hashable) -> bool:
@@ -123,70 +124,19 @@ def _lost_axis(layout: Layout) -> bool:
     return layout.geometry is None and {"x", "y", "lat", "lon"} & set(layout.source.dims) != set()
 
 
-def _best_columns(count: int, shape: float) -> int:
-    """A block of maps somewhat wider than high, with few gaps."""
-
-    def cost(columns: int) -> float:
-        rows = math.ceil(count / columns)
-        return abs(math.log(rows * shape / columns / 0.55)) + 3 * (rows * columns - count) / count
-
-    return min(range(1, min(count, 12) + 1), key=cost)
-
-
-@dataclass(frozen=True, eq=False)
-class Sheet:
-    """The axes of the maps, and the size of one map in inches."""
-
-    axes: np.ndarray
-    width: float
-    height: float
-
-    @property
-    def used(self) -> list[Axes]:
-        return [ax for ax in self.axes.flat if ax is not None]
-
-
-def sheet_of(
-    facets: Facets,
-    geometry: MapGeometry,
-    ax: Axes | None,
-    figsize: Size | None,
-    *,
-    beside: float = 0,
-    tall: float = 2.4,
-) -> Sheet:
-    """Framed and titled axes. A new figure has inches `beside` for a colour bar, and is at least `tall`."""
-    count, shape = len(facets.positions), float(np.clip(geometry.shape, 0.15, 2))
-    columns = facets.columns or _best_columns(count, shape)
-    rows = math.ceil(count / columns)
-    axes = np.full((rows, columns), None, object)
-    if ax is not None:
-        check_axes(ax, figsize)
-        if count > 1:
-            raise XlisaError(f"ax= holds one map, and row= or col= asks for {count}. Leave ax= out.")
-        axes[0, 0] = ax
-        width, height = np.array(ax.bbox.size) / ax.figure.dpi
-    else:
-        width = min(5.6, 4.4 / shape) if count == 1 else min(3.2, 2.5 / shape, max(1.3, 10 / columns))
-        titled = 1 if facets.row_titles else rows
-        spare = (0.6 + 0.3 * bool(facets.row_titles) + 0.1 * columns + beside, 0.4 + 0.27 * titled)
-        default = (
-            max(3 if count == 1 else 4.5, width * columns + spare[0]),
-            max(tall, (width * shape + 0.06) * rows + spare[1]),
+def geometry_of(layout: Layout, maps: int, max_cells: int) -> MapGeometry:
+    """The geometry of each of `maps` maps, which together draw at most `max_cells` cells."""
+    most = check_integer("max_cells", max_cells, low=1)
+    if not layout.space_dims:
+        raise XlisaError(
+            f"This has the dimensions {list(layout.source.dims)}, and none is space, so it cannot be mapped. "
+            "Draw a statistic through time with .stlisa.plot.series()."
         )
-        # Narrow maps that were pushed together would leave no room for their titles.
-        figure = new_figure(figsize, default, "compressed" if geometry.shape <= shape else "constrained")
-        width = min(
-            (figure.get_figwidth() - spare[0]) / columns, (figure.get_figheight() - spare[1]) / rows / shape
+    if not layout.is_grid:
+        return PlaceGeometry(layout)
+    if (cells := min(most, maps * math.prod(layout.shape[1:]))) > _MOST_CELLS:
+        raise XlisaError(
+            f"max_cells={most} would draw {cells:,} cells, and the limit is {_MOST_CELLS:,}. "
+            "Give fewer, cut out a region, or save a GeoTIFF."
         )
-        height, grid = width * shape, figure.add_gridspec(rows, columns)
-        for number in range(count):
-            axes.flat[number] = figure.add_subplot(grid[number])
-    for number, one in enumerate(axes.flat[:count]):
-        geometry.frame(one)
-        one.tick_params(labelleft=number % columns == 0, labelbottom=number + columns >= count)
-        if number < len(facets.titles) and facets.titles[number]:
-            one.set_title(plain(facets.titles[number], width), fontsize="medium", pad=4)
-        if facets.row_titles and number % columns == 0:
-            one.set_ylabel(plain(facets.row_titles[number // columns], height), fontsize="medium")
-    return Sheet(axes, width, height)
+    return GridGeometry(layout, max(most // maps, 1))

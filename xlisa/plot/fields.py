@@ -15,10 +15,16 @@ from xlisa.cube.derived import plain_if_derived
 from xlisa.cube.layers import BIN_LAYERS, bare_layer
 from xlisa.errors import XlisaError, check_choice
 from xlisa.execution.runner import computed
+from xlisa.panel.layout import Layout
 from xlisa.panel.values import decode
+from xlisa.plot.colormaps import Scale
 from xlisa.plot.map_geometry import MapGeometry
 from xlisa.plot.text import quantity, rule_of
 
+_TESTS: dict[Hashable, str] = {
+    **dict.fromkeys(("slope", "tau"), "trend"),
+    **dict.fromkeys(("shift", "time", "step"), "change"),
+}
 _AXES = ("time_dim", "x_dim", "y_dim", "xlisa_format")
 
 
@@ -76,11 +82,51 @@ def field_of(data: xr.DataArray | xr.Dataset, variable: str | None) -> MapVariab
     return _field(data[variable], data.attrs, data.variable)
 
 
+def check_kind(field: MapVariable, scale: Scale, **for_classes: bool) -> None:
+    """Refuse the options of values for classes, and those `for_classes` that are given for values."""
+    if field.names and scale != Scale():
+        raise XlisaError(
+            f"{field.array.name!r} holds classes, and cmap=, vmin=, vmax=, center=, norm= and robust= are "
+            "for values. Change the classes' colours with colors=."
+        )
+    for name, is_given in for_classes.items():
+        if is_given and not field.names:
+            remedy = "Use cmap=." if name == "colors" else "Leave it out."
+            raise XlisaError(f"{field.array.name!r} holds values, and {name}= is for classes. {remedy}")
+
+
+def tested_by(data: xr.DataArray | xr.Dataset, variable: Hashable) -> MapVariable | None:
+    """The classes that say where a result's slope, or its change, is significant: they are 0 where not."""
+    name = _TESTS.get(variable)
+    if isinstance(data, xr.Dataset) and name in data.data_vars and data[name].dims == data[variable].dims:
+        test = field_of(data, name)
+        return test if test.names.get(0) in ("no trend", "no change") else None
+    return None
+
+
+def class_counts(source: MapVariable, positions: Sequence[Mapping[Hashable, int]]) -> dict[int, int]:
+    """The cells or places of each class in some maps, thinned or not."""
+    maps = [source.array.variable.isel(position).data for position in positions]
+    (counts,) = computed({code: [(each == code).sum() for each in maps] for code in source.names})
+    return {code: int(sum(each)) for code, each in counts.items()}
+
+
 def _floats(variable: xr.Variable, source: MapVariable) -> Any:
     if variable.dtype.kind in "MmO":
         return variable.data
     attrs = {} if variable.dtype.kind == "b" else variable.attrs
     return decode(xr.DataArray(variable.data, dims=variable.dims, attrs=attrs, name=source.array.name)).data
+
+
+def whole(source: MapVariable, layout: Layout) -> Any:
+    """All the bins as (steps, rows, columns), with NaN for no data. A lazy array stays lazy."""
+    variable = source.array.variable
+    if variable.dtype.kind in "MmO":
+        raise XlisaError(f"{source.array.name!r} holds neither numbers nor classes. Choose another variable.")
+    values = xr.Variable(variable.dims, _floats(variable, source))
+    if source.classes is not None:
+        values = values.where((source.classes != NO_DATA) & source.classes.notnull())
+    return layout.split(values)[0]
 
 
 def read(

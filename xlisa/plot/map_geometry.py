@@ -1,47 +1,121 @@
-"""The geometry of a map: the positions of its cells or places, and how to draw them."""
+"""What the maps of grids and of places share: a CRS, bounds, an aspect and a frame."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pyproj
 from matplotlib.axes import Axes
-from matplotlib.collections import PathCollection
-from matplotlib.path import Path
+from matplotlib.collections import Collection
 
-from xlisa.errors import XlisaError, check_integer, require
 from xlisa.panel.layout import Layout
-from xlisa.panel.outline import grid_edges, is_even, is_south_up, shapes_of, stretch, stride_for
+from xlisa.panel.outline import stretch
 from xlisa.plot import ticks
 from xlisa.plot.canvas import FAINT
+from xlisa.weights.projection import metres_per_unit
 
-MAX_CELLS, _MOST_CELLS = 4_000_000, 100_000_000
+MAX_CELLS = 4_000_000
+WGS84 = pyproj.CRS.from_epsg(4326)
+_ROTATED = {"rlon", "grid_longitude"}
+
+
+def _is_rotated(layout: Layout) -> bool:
+    """Whether a map's longitudes and latitudes are about another pole."""
+    dim = layout.space_dims[-1]
+    names = {str(dim).lower(), str(layout.source[dim].attrs.get("standard_name"))}
+    return bool(names & _ROTATED) or (layout.crs is not None and layout.crs.is_derived)
+
+
+def _crs_of(layout: Layout) -> pyproj.CRS | None:
+    """The CRS in which the map's coordinates count; None where it is in doubt, as coasts would mislead."""
+    if not layout.is_grid:
+        return layout.crs
+    if layout.x is None or layout.y is None:
+        return None
+    crs, dim = layout.crs, layout.space_dims[1]
+    attrs = layout.source[dim].attrs
+    if layout.is_geographic:
+        if _is_rotated(layout):
+            return crs if crs is not None and crs.is_derived else None
+        # A curvilinear grid's own axes only number its rows and columns.
+        others = (str(name).lower() for name, each in layout.source.coords.items() if each.ndim == 2)
+        is_curved = any(name.endswith(("lat", "latitude")) for name in others)
+        return None if is_curved or np.abs(layout.y).max() > 91 else crs or WGS84
+    if crs is None or not crs.is_projected or "rad" in str(attrs.get("units")):
+        return None
+    if (metres := metres_per_unit(layout)) == crs.axis_info[0].unit_conversion_factor:
+        return crs
+    # CF files often count in km on a projection that is defined in metres.
+    described = crs.to_json_dict()
+    projected = described.get("source_crs") or described.get("components", [described])[0]
+    for axis in projected["coordinate_system"]["axis"]:
+        axis["unit"] = {"type": "LinearUnit", "name": str(attrs["units"]), "conversion_factor": metres}
+    projected.pop("id", None)
+    return pyproj.CRS.from_json_dict(projected)
+
+
+def axis_formats(layout: Layout) -> list[Callable[[float], str]]:
+    """How to write an x and a y: in degrees, in km, or as they are."""
+    if layout.is_geographic and _is_rotated(layout):
+        return [lambda value: f"{ticks.number((value + 180) % 360 - 180)}°"] * 2
+    if layout.is_geographic:
+        return [ticks.longitude, ticks.latitude]
+    metres = metres_per_unit(layout) or 0
+    if layout.crs is None or metres not in (1, 1000):
+        return [ticks.number] * 2
+    return [lambda value: f"{ticks.number(value * metres / 1000)} km"] * 2
+
+
+def retransform(artist: Any, transform: Any, ax: Axes) -> None:
+    """Place an artist that was drawn in the axes' data coordinates by another transform."""
+    if isinstance(artist, Collection) and artist.get_offset_transform() == ax.transData:
+        artist.set_offset_transform(transform)
+    else:
+        artist.set_transform(transform)
 
 
 class MapGeometry:
-    """What grids and places share: bounds, an aspect and the axes' labels."""
+    """Where a map's cells or places lie, and how to draw them."""
 
     bounds: tuple[float, float, float, float]
     """West, east, south and north."""
+    hides_the_coast = True
+    """Whether coasts must lie over the data to be seen. Regions have their own, which should not double."""
 
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
         self.thinning: dict[Hashable, slice] = {}
         self.note = ""
+        self.stretch = 1.0
+        """How many times too tall the map is drawn."""
 
     def arrange(self, values: Any, dims: tuple[Hashable, ...]) -> np.ndarray:
         """One thinned map's values, in the order that `draw` takes."""
         return values
 
     def draw(self, ax: Axes, values: np.ndarray, style: dict[str, Any]) -> list[Any]:
+        """Colour the map. Masked values are no data."""
         raise NotImplementedError
+
+    def cover(self, ax: Axes, where: np.ndarray, colour: Any, hatch: str | None) -> list[Any]:
+        """Lay a colour, and perhaps a hatching, over some of the cells or places."""
+        raise NotImplementedError
+
+    def place(self, ax: Axes, artists: list[Any]) -> list[Any]:
+        """Put artists that were drawn in the data's coordinates where those lie on the axes."""
+        return artists
+
+    @cached_property
+    def crs(self) -> pyproj.CRS | None:
+        """The CRS of the axes."""
+        return _crs_of(self.layout)
 
     @property
     def aspect(self) -> float:
-        return stretch(self.layout, *self.bounds)
+        return self.stretch * stretch(self.layout, *self.bounds)
 
     @property
     def shape(self) -> float:
@@ -51,140 +125,10 @@ class MapGeometry:
 
     def frame(self, ax: Axes) -> None:
         west, east, south, north = self.bounds
-        ax.set(xlim=(west, east), ylim=(south, north), aspect=self.aspect)
+        ax.set(xlim=(west, east), ylim=(south, north), aspect=self.aspect, facecolor="white")
         ax.grid(False)
         ax.tick_params(labelsize="x-small", length=2, pad=2, color=FAINT)
         for spine in ax.spines.values():
             spine.set(color=FAINT, linewidth=0.6)
-        crs, geographic = self.layout.crs, self.layout.is_geographic
-        across = up = ticks.number
-        if geographic:
-            across, up = ticks.longitude, ticks.latitude
-        elif crs is not None and crs.axis_info and crs.axis_info[0].unit_name == "metre":
-            across = up = lambda value: f"{ticks.number(value / 1000)} km"
-        ticks.round_ticks(ax.xaxis, across, degrees=geographic)
-        ticks.round_ticks(ax.yaxis, up, degrees=geographic)
-
-
-class GridGeometry(MapGeometry):
-    """Cells, of which every n-th is drawn when there are more than `most`."""
-
-    def __init__(self, layout: Layout, most: int) -> None:
-        super().__init__(layout)
-        self._x, self._y = grid_edges(layout)
-        south, north = self._y[0], self._y[-1]
-        if layout.is_geographic and layout.y is not None and np.abs(layout.y).max() <= 90:
-            south, north = max(south, -90), min(north, 90)
-        self.bounds = (self._x[0], self._x[-1], south, north)
-        self._even = is_even(self._x) and is_even(self._y)
-
-        # Where each drawn row and column lies in the source, from the south-west.
-        stride = stride_for(layout, most)
-        self._orders = []
-        for dim, backward in zip(layout.space_dims, self._backward(), strict=True):
-            size = layout.source.sizes[dim]
-            count = math.ceil(size / stride)
-            first = (size - 1 - (count - 1) * stride) // 2
-            self.thinning[dim] = slice(
-                size - 1 - first - (count - 1) * stride if backward else first, None, stride
-            )
-            self._orders.append(slice(None, None, -1 if backward else 1))
-            if stride > 1:
-                edges = self._y if dim == layout.space_dims[0] else self._x
-                inner = first + np.arange(1, count) * stride - (stride - 1) // 2
-                thinned = edges[np.concatenate([[0], inner, [size]])]
-                self._y, self._x = (thinned, self._x) if edges is self._y else (self._y, thinned)
-        if stride > 1:
-            self.note = f"thinned to 1 in {stride} rows and columns"
-
-    def _backward(self) -> tuple[bool, bool]:
-        """Whether the source's rows run from the north, and its columns from the east."""
-        layout, coords = self.layout, self.layout.source.coords.variables
-        y_dim, x_dim = layout.space_dims
-        from_east = layout.x is not None and (layout.x[0] - float(coords[x_dim].values[0])) != 0
-        if layout.y is not None:
-            return bool(layout.y[0] == float(coords[y_dim].values[0])), bool(from_east)
-        return not is_south_up(layout), bool(from_east)
-
-    def arrange(self, values: Any, dims: tuple[Hashable, ...]) -> np.ndarray:
-        values = values if dims == self.layout.space_dims else values.T
-        return values[tuple(self._orders)]
-
-    def draw(self, ax: Axes, values: np.ndarray, style: dict[str, Any]) -> list[Any]:
-        if not self._even:
-            return [ax.pcolormesh(self._x, self._y, values, rasterized=True, **style)]
-        # Any smoothing would blend two classes into the colour of a third.
-        extent = (self._x[0], self._x[-1], self._y[0], self._y[-1])
-        return [ax.imshow(values, origin="lower", extent=extent, interpolation="none", **style)]
-
-
-class PlaceGeometry(MapGeometry):
-    """Polygons, lines and points."""
-
-    def __init__(self, layout: Layout) -> None:
-        super().__init__(layout)
-        if (shapes := shapes_of(layout)) is None:
-            raise XlisaError(
-                f"The places along {layout.space_dims[0]!r} have no shapes, so they cannot be mapped. "
-                "Read them with xlisa.from_table(..., geometry=...), or add a coordinate of shapely shapes."
-            )
-        self._shapely = shapely = require("shapely", extra="vector", purpose="Mapping places")
-        self._parts, self._owners = shapes, np.arange(len(shapes))
-        while (shapely.get_type_id(self._parts) > 3).any():
-            self._parts, index = shapely.get_parts(self._parts, return_index=True)
-            self._owners = self._owners[index]
-        self._kinds = np.where(shapely.is_empty(self._parts), -1, shapely.get_dimensions(self._parts))
-        west, south, east, north = shapely.total_bounds(shapes)
-        pad = (0.05 if (self._kinds == 0).any() else 0.02) * max(east - west, north - south) or 0.5
-        self.bounds = (west - pad, east + pad, south - pad, north + pad)
-
-    @cached_property
-    def _polygons(self) -> list[Path]:
-        # A hole stays open only if it winds against its shell.
-        polygons = self._shapely.orient_polygons(self._parts[self._kinds == 2])
-        rings = ([polygon.exterior, *polygon.interiors] for polygon in polygons)
-        return [Path.make_compound_path(*(self._path(ring, True) for ring in group)) for group in rings]
-
-    def _path(self, line: Any, closed: bool) -> Path:
-        return Path(self._shapely.get_coordinates(line), closed=closed)
-
-    def draw(self, ax: Axes, values: np.ndarray, style: dict[str, Any]) -> list[Any]:
-        artists: list[Any] = []
-        points, lines, areas = (values[self._owners[self._kinds == kind]] for kind in range(3))
-        # The side, in points, of the square that each place would have if they shared the map evenly.
-        box = ax.get_position(original=True).transformed(ax.figure.transSubfigure)
-        width = min(box.width, box.height / self.shape) * 72 / ax.figure.dpi
-        room = width * math.sqrt(self.shape / len(values))
-        if areas.size:
-            edge: dict[str, Any] = {"edgecolors": "#777777", "linewidths": min(0.35, room / 60)}
-            artists.append(PathCollection(self._polygons, array=areas, **edge, **style))
-        if lines.size:
-            paths = [self._path(line, False) for line in self._parts[self._kinds == 1]]
-            colours = style["cmap"](style["norm"](lines))
-            artists.append(PathCollection(paths, facecolors="none", edgecolors=colours, linewidths=1.5))
-        for artist in artists:
-            ax.add_collection(artist, autolim=False)
-        if points.size:
-            x, y = self._shapely.get_coordinates(self._parts[self._kinds == 0]).T
-            side = float(np.clip(room / 2, 1.5, 8))
-            edge = {"edgecolors": "#777777", "linewidths": side / 20}
-            artists.append(ax.scatter(x, y, side**2, points, plotnonfinite=True, **edge, **style))
-        return artists
-
-
-def geometry_of(layout: Layout, maps: int, max_cells: int) -> MapGeometry:
-    """The geometry of each of `maps` maps, which together draw at most `max_cells` cells."""
-    most = check_integer("max_cells", max_cells, low=1)
-    if not layout.space_dims:
-        raise XlisaError(
-            f"This has the dimensions {list(layout.source.dims)}, and none is space, so it cannot be mapped. "
-            "Draw a statistic through time with .stlisa.plot.series()."
-        )
-    if not layout.is_grid:
-        return PlaceGeometry(layout)
-    if (cells := min(most, maps * math.prod(layout.shape[1:]))) > _MOST_CELLS:
-        raise XlisaError(
-            f"max_cells={most} would draw {cells:,} cells, and the limit is {_MOST_CELLS:,}. "
-            "Give fewer, cut out a region, or save a GeoTIFF."
-        )
-    return GridGeometry(layout, max(most // maps, 1))
+        for axis, label in zip((ax.xaxis, ax.yaxis), axis_formats(self.layout), strict=True):
+            ticks.round_ticks(axis, label, degrees=self.layout.is_geographic)

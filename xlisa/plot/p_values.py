@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Hashable, Iterable
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
@@ -14,12 +15,13 @@ from xlisa.cube.classes import classes_of
 from xlisa.errors import XlisaError, check_probability
 from xlisa.local.engine.options import recorded
 from xlisa.local.table import null_model_of
+from xlisa.plot.backdrop import Backdrop
 from xlisa.plot.canvas import Drawing, Size
 from xlisa.plot.colormaps import ClassColouring, Colors
-from xlisa.plot.facets import facets_of
+from xlisa.plot.facets import facets_of, geometry_of
 from xlisa.plot.fields import field_of, read
-from xlisa.plot.map_geometry import MAX_CELLS, geometry_of
-from xlisa.plot.maps import draw_maps
+from xlisa.plot.map_figure import MapFigure
+from xlisa.plot.map_geometry import MAX_CELLS
 
 _MOST_LEVELS = 12
 
@@ -64,14 +66,43 @@ def significance(
     colors: Colors = None,
     title: str | None = None,
     legend: bool = True,
+    coasts: bool | None = None,
+    borders: bool | None = None,
+    overlay: Any = None,
+    basemap: Any = None,
+    scale_bar: bool | None = None,
+    stretch: float | None = None,
     max_cells: int = MAX_CELLS,
     ax: Axes | None = None,
     figsize: Size | None = None,
 ) -> Drawing:
     """Map how small the p-value of each significant bin is.
 
-    The bins in colour are exactly those that `map` colours, so a correction holds here too. `levels`
-    are the thresholds below the cube's alpha. The other options are those of `map`.
+    The bins in colour are exactly those that `map` colours, so a correction holds here too.
+
+    Parameters
+    ----------
+    cube
+        A LISA cube with its p-values.
+    levels
+        The thresholds below the cube's alpha. By default, those that its test can reach.
+    col, row, col_wrap, colors, title, legend, max_cells, ax, figsize
+        As for `map`.
+    coasts, borders, overlay, basemap, scale_bar, stretch
+        As for `map`.
+
+    Returns
+    -------
+    Drawing
+        Its `artists` are the maps.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr, xlisa
+    >>> values = np.random.default_rng(0).normal(size=(4, 12, 12)).cumsum(axis=2)
+    >>> panel = xr.DataArray(values, {"time": range(2001, 2005), "y": range(12), "x": range(12)})
+    >>> xlisa.plot.significance(panel[-1].stlisa.moran(seed=0), levels=[0.01])
+    <Drawing of 1 x 1 axes>
     """
     names = {code: name for code, name in classes_of(cube).items() if code <= 0}
     classes, p_values = field_of(cube, None), field_of(cube, "p_value")
@@ -86,6 +117,7 @@ def significance(
     names |= {code: f"p ≤ {_written(level)}" for code, level in enumerate(thresholds, 1)}
     greens = mpl.colormaps["YlGn"](np.linspace(0.45, 1, len(thresholds)))
     colouring = ClassColouring(maps, names, colors, dict(enumerate(map(mpl.colors.to_hex, greens), 1)))
-    return draw_maps(
-        facets, geometry, colouring, classes.label, title=title, legend=legend, ax=ax, figsize=figsize
+    figure = MapFigure(
+        Backdrop(coasts, borders, overlay, basemap, scale_bar), stretch, title, legend, ax, figsize
     )
+    return figure.of_classes(facets, geometry, colouring, classes.label, colouring.palette.handles())

@@ -58,8 +58,38 @@ def trajectory(
 ) -> Drawing:
     """A place's steps in the Moran scatterplot, joined in order of time, above its sequence of classes.
 
-    `data` is a cube, with the place named as for `cube.stlisa.trajectory`, or that function's result.
     The path breaks at a step that has no value.
+
+    Parameters
+    ----------
+    data
+        A Moran cube, or the result of `cube.stlisa.trajectory()`.
+    colors
+        Other colours, by the class's name or code.
+    title
+        By default, the place.
+    ax, figsize
+        The axes to draw in, or the size of a new figure in inches.
+    **place
+        For a cube: the place, named as for `xlisa.trajectory`.
+
+    Returns
+    -------
+    Drawing
+        Its `artists` are the path, its points and the strip of classes.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr, xlisa
+    >>> values = np.random.default_rng(0).normal(size=(4, 12, 12)).cumsum(axis=2)
+    >>> panel = xr.DataArray(values, {"time": range(2001, 2005), "y": range(12), "x": range(12)})
+    >>> xlisa.plot.trajectory(panel.stlisa.moran(seed=0), x=9, y=4)
+    <Drawing of 1 x 1 axes>
+
+    References
+    ----------
+    Yu, Zhang, Wang, Wang and Lu (2025), Sequence analysis of local indicators of spatio-temporal association
+    for evolutionary pattern discovery. GIScience & Remote Sensing.
     """
     path = _path(data, place)
     dim = path.attrs.get("time_dim")

@@ -117,17 +117,39 @@ def scatter(
     """The Moran scatterplot: each bin's lag against its value, both standardised by its benchmark.
 
     All the cube's steps are drawn together. The line is the least-squares fit to every bin; for one step
-    under the "own" benchmark, with row-standardised weights and no isolated bins, its slope is global
-    Moran's I.
+    under the "own" benchmark, with row-standardised weights and no isolated bins, its slope is global Moran's
+    I.
 
-    Args:
-        cube: A Moran cube: plain, bivariate or differential.
-        density: Whether to count the bins in squares, chunk by chunk, rather than draw a point for each
-            in the colour of its class. By default, when there are more than 10,000.
-        limit: Show no more than this many standard deviations each way, for skewed values.
-        colors: Other colours for the points, by class.
-        ax: The axes to draw on.
-        figsize: The new figure's width and height in inches.
+    Parameters
+    ----------
+    cube
+        A Moran cube: plain, bivariate or differential.
+    density
+        Whether to count the bins in squares, chunk by chunk, rather than draw a point for each in the colour
+        of its class. By default, when there are more than 10,000.
+    limit
+        Show no more than this many standard deviations each way, for skewed values.
+    colors
+        Other colours, by the class's name or code.
+    ax, figsize
+        The axes to draw in, or the size of a new figure in inches.
+
+    Returns
+    -------
+    Drawing
+        Its `artists` are the points or the squares, and the line.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr, xlisa
+    >>> values = np.random.default_rng(0).normal(size=(4, 12, 12)).cumsum(axis=2)
+    >>> panel = xr.DataArray(values, {"time": range(2001, 2005), "y": range(12), "x": range(12)})
+    >>> xlisa.plot.scatter(panel[-1].stlisa.moran(seed=0))
+    <Drawing of 1 x 1 axes>
+
+    References
+    ----------
+    Anselin (1995), Local indicators of spatial association: LISA. Geographical Analysis 27.
     """
     layout, palette = find_layout(cube), Palette(class_names("moran"), colors)
     only_one(cube, layout.extra_dims)

@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.collections import Collection
 from matplotlib.patches import Polygon
-from matplotlib.transforms import Affine2D, Transform
+from matplotlib.transforms import Affine2D
 
 from xlisa.errors import XlisaError
 from xlisa.panel.layout import find_layout
+from xlisa.plot.backdrop import Backdrop
 from xlisa.plot.canvas import FAINT, INK, Drawing, Size, drawing, legend_beside, one_axes
 from xlisa.plot.colormaps import ClassColouring, Colors
-from xlisa.plot.facets import only_one, selection
+from xlisa.plot.facets import geometry_of, only_one, selection
 from xlisa.plot.fields import field_of, read
-from xlisa.plot.map_geometry import MAX_CELLS, geometry_of
+from xlisa.plot.map_geometry import MAX_CELLS, retransform
 from xlisa.plot.steps import pick_steps
 from xlisa.plot.text import plain
 
@@ -26,26 +26,41 @@ _SQUARE = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
 _LEAN, _GAP = 0.7, 0.025
 
 
-def _tilt(artist: Any, transform: Transform, ax: Axes) -> None:
-    if isinstance(artist, Collection) and artist.get_offset_transform() == ax.transData:
-        artist.set_offset_transform(transform)
-    else:
-        artist.set_transform(transform)
-
-
 def space_time(
     cube: xr.DataArray,
     *,
     times: Iterable[Any] | None = None,
     colors: Colors = None,
+    coasts: bool | None = None,
     max_cells: int = MAX_CELLS,
     ax: Axes | None = None,
     figsize: Size | None = None,
 ) -> Drawing:
     """Some steps of a cube as tilted maps, seen from the south, with time rising. None hides another.
 
-    `times` names the steps; by default six run from the first to the last. The other options are those
-    of `map`.
+    Parameters
+    ----------
+    cube
+        A LISA cube, or other classes through time.
+    times
+        The steps. By default six, from the first to the last.
+    colors, coasts, max_cells
+        As for `map`.
+    ax, figsize
+        The axes to draw in, or the size of a new figure in inches.
+
+    Returns
+    -------
+    Drawing
+        Its `artists` are the maps, from the earliest.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr, xlisa
+    >>> values = np.random.default_rng(0).normal(size=(4, 12, 12)).cumsum(axis=2)
+    >>> panel = xr.DataArray(values, {"time": range(2001, 2005), "y": range(12), "x": range(12)})
+    >>> xlisa.plot.space_time(panel.stlisa.moran(seed=0), times=[2001, 2004])
+    <Drawing of 1 x 1 axes>
     """
     field = field_of(cube, None)
     layout = find_layout(field.array)
@@ -66,16 +81,20 @@ def space_time(
     inches = min(4.2, 7 / height)
     ax = one_axes(ax, figsize, (inches * width + 2.8, max(3, inches * height + 0.5)))
     to_square = Affine2D().translate(-west, -south).scale(1 / (east - west), 1 / (north - south))
+    backdrop = Backdrop(coasts, borders=False)
+    shores = backdrop.outlines(geometry, inches=1)
     artists, levels = [], np.arange(len(steps)) * (depth + _GAP)
     for level, values in zip(levels, colouring.maps, strict=True):
         plane = Affine2D.from_values(1, 0, _LEAN * depth, depth, 0, level)
         outline = Polygon(plane.transform(_SQUARE), fill=False, edgecolor=FAINT, linewidth=0.6, zorder=3)
         ax.add_patch(outline)
-        for artist in geometry.draw(ax, values, colouring.style):
-            _tilt(artist, to_square + plane + ax.transData, ax)
+        drawn = geometry.draw(ax, values, backdrop.style(colouring.style))
+        lines = [ax.add_artist(line()) for line in shores]
+        for artist in (*drawn, *lines):
+            retransform(artist, to_square + plane + ax.transData, ax)
             artist.set_clip_path(outline)
-            artists.append(artist)
-    ax.set(xlim=(-0.04, width + 0.01), ylim=(-_GAP, height), aspect=1, xticks=[])
+        artists += drawn
+    ax.set(xlim=(-0.04, width + 0.01), ylim=(-_GAP, height), aspect=1, facecolor="white", xticks=[])
     ax.set_yticks(levels + depth / 2, [plain(title) for _, title in steps], fontsize="small")
     ax.spines[["top", "right", "bottom"]].set_visible(False)
     ax.spines["left"].set_color(INK)

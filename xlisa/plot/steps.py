@@ -17,7 +17,26 @@ from xlisa.panel.layout import Layout
 from xlisa.plot.text import plain, titles_of
 from xlisa.plot.ticks import named_ticks, number, round_ticks
 
-_MOST_STEPS = 24
+_MOST_STEPS, _MOST_DATES, _FEWEST_TICKS, _MOST_TICKS = 24, 6, 3, 20
+_ROUND_YEARS, _ROUND_MONTHS = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000), (1, 2, 3, 6, 12)
+
+
+def _tick_calendar(axis: Axis, positions: np.ndarray, dates: pd.Index) -> bool:
+    """Tick the steps that open round years, or else months. False if the dates span too few of them."""
+    year, month, day = np.array([(date.year, date.month, date.day) for date in dates]).T
+    for period, within, strides in ((year, month, _ROUND_YEARS), (12 * year + month - 1, day, _ROUND_MONTHS)):
+        opens = np.r_[True, np.diff(period) > 0]
+        # The first step may lie late in its period, where that period's name would mislead.
+        opens[0] = within[0] <= within[opens][1:].max(initial=0)
+        if opens.sum() >= _FEWEST_TICKS:
+            stamps = zip(year[opens], month[opens], strict=True)
+            labels = [f"{y}" if period is year else f"{y:04}-{m:02}" for y, m in stamps]
+            rounder = [positions[opens & (period % stride == 0)] for stride in strides]
+            named_ticks(
+                axis, positions[opens], labels, [each for each in rounder if len(each) <= _MOST_TICKS]
+            )
+            return True
+    return False
 
 
 def label_steps(axis: Axis, index: pd.Index) -> np.ndarray:
@@ -25,7 +44,9 @@ def label_steps(axis: Axis, index: pd.Index) -> np.ndarray:
     positions = positions_of(index)
     if index.dtype.kind in "iuf" and len(index) > 16:
         round_ticks(axis, number, margin=0)
-    else:
+    elif not (
+        len(index) > _MOST_DATES and hasattr(index[0], "month") and _tick_calendar(axis, positions, index)
+    ):
         named_ticks(axis, positions, labels_of(index))
     return positions
 

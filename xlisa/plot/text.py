@@ -8,6 +8,7 @@ from typing import Any
 
 import matplotlib as mpl
 import numpy as np
+import xarray as xr
 
 from xlisa.panel.labels import labels_of
 
@@ -42,6 +43,14 @@ def titles_of(dim: Hashable, values: Iterable[Any], *, is_time: bool) -> list[st
     ):
         return [f"{dim} {label}" for label in labels]
     return labels
+
+
+def cluster_labels(result: xr.DataArray | xr.Dataset) -> dict[int, str]:
+    """Each sequence cluster's number and description; none if the result does not hold them."""
+    if not isinstance(result, xr.Dataset) or not {"description", "cluster_id"} <= set(result.variables):
+        return {}
+    pairs = zip(np.ravel(result["cluster_id"]).tolist(), np.ravel(result["description"]), strict=True)
+    return {number: f"{number}: {words}" for number, words in pairs}
 
 
 def rule_of(attrs: Mapping[Any, Any]) -> str:

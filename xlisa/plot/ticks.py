@@ -49,15 +49,18 @@ def round_ticks(
     axis.set_major_formatter(FuncFormatter(lambda value, _: label(value)))
 
 
-def named_ticks(axis: Axis, positions: np.ndarray, labels: Sequence[str]) -> None:
-    """Ticks at every n-th of the ascending positions."""
+def named_ticks(
+    axis: Axis, positions: np.ndarray, labels: Sequence[str], rounder: Sequence[np.ndarray] = ()
+) -> None:
+    """Ticks at the first of the `rounder` sets of positions that fits, or else at every n-th of them all."""
 
     def label(value: float) -> str:
         return plain(labels[int(np.abs(positions - value).argmin())])
 
     def offers(low: float, high: float) -> Any:
+        yield from (each for each in rounder if ((each >= low) & (each <= high)).sum() > 1)
         seen = positions[(positions >= low) & (positions <= high)]
-        return (seen[::stride] for stride in range(max(1, len(seen) // 16), len(seen) + 1))
+        yield from (seen[::stride] for stride in range(max(1, len(seen) // 16), len(seen) + 1))
 
     axis.set_major_locator(_Fitting(offers, label))
     axis.set_major_formatter(FuncFormatter(lambda value, _: label(value)))

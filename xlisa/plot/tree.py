@@ -14,6 +14,7 @@ from xlisa.errors import XlisaError, check_integer
 from xlisa.plot.canvas import FAINT, INK, Drawing, Size, drawing, legend_beside, one_axes
 from xlisa.plot.clusters import clustering
 from xlisa.plot.colormaps import Colors, Palette
+from xlisa.plot.text import cluster_labels
 
 _MIXED = 0
 
@@ -42,9 +43,38 @@ def dendrogram(
 ) -> Drawing:
     """The top of the tree and its cut. A branch that lies within one cluster has that cluster's colour.
 
-    `branches` is the number drawn, or more where more reach the cut. Each is labelled with its number
-    of places, if there is room. Under a `min_size`, small branches that leave above the cut have the
-    colour of the cluster that they joined.
+    Under a `min_size`, small branches that leave above the cut have the colour of the cluster that they
+    joined.
+
+    Parameters
+    ----------
+    clusters
+        The result of `cluster_sequences`.
+    branches
+        How many to draw, or more where more reach the cut. Each is labelled with its number of places, if
+        there is room.
+    colors
+        Other colours, by number or name: `{"cluster 1": "black"}`.
+    ax, figsize
+        The axes to draw in, or the size of a new figure in inches.
+
+    Returns
+    -------
+    Drawing
+        Its `artists` are the branches and the line of the cut.
+
+    Examples
+    --------
+    >>> import xarray as xr, xlisa
+    >>> codes = [[1, 1, 2, 0], [1, 1, 2, 0], [1, 0, 2, 0], [0, 0, 2, 1]]
+    >>> clusters = xlisa.as_cube(xr.DataArray(codes, dims=("time", "location"))).stlisa.cluster_sequences(2)
+    >>> xlisa.plot.dendrogram(clusters)
+    <Drawing of 1 x 1 axes>
+
+    References
+    ----------
+    Yu, Zhang, Wang, Wang and Lu (2025), Sequence analysis of local indicators of spatio-temporal association
+    for evolutionary pattern discovery. GIScience & Remote Sensing.
     """
     result = clustering(clusters, "linkage", "leaf_size", "leaf_cluster")
     linkage, cut = result["linkage"].values, float(result.attrs["cut_height"])
@@ -71,7 +101,7 @@ def dendrogram(
             lines.append([tops[child], (tops[child][0], height), (x, height)])
             colours.append(palette.colours.get(owners[child], FAINT))
 
-    ax = one_axes(ax, figsize, (7.6, 4))
+    may_grow, ax = ax is None and figsize is None, one_axes(ax, figsize, (6.2, 4))
     artists: list[Any] = [ax.add_collection(LineCollection(lines, colors=colours, linewidths=1.3))]
     artists.append(ax.axhline(cut, color=INK, linestyle="--", linewidth=1))
     ax.set(xlim=(-1, len(tips)), ylim=(0, 1.05 * max(linkage[-1, 2], cut) or 1), ylabel="mean distance")
@@ -82,5 +112,8 @@ def dendrogram(
     rule = f"cut at {cut:.3g}"
     if (linkage[:, 2] > cut).sum() >= len(palette.names):
         rule += ";\nsmall branches join\nthe nearest cluster"
-    handles = [*palette.handles(), Line2D([], [], color=INK, ls="--", lw=1, label=rule)]
-    return drawing(ax, artists, legend_beside(ax, handles))
+    handles = [
+        *palette.handles(labels=cluster_labels(clusters)),
+        Line2D([], [], color=INK, ls="--", lw=1, label=rule),
+    ]
+    return drawing(ax, artists, legend_beside(ax, handles, may_grow=may_grow))

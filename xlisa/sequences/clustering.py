@@ -103,10 +103,11 @@ def cluster_sequences(
     Returns
     -------
     Dataset
-        `cluster`, the map, from 1 for the largest and -1 for no data. For each cluster its `size`, `profile`
-        of class shares by step, `representative` sequence, `sample` of members and `top_pattern`. The tree
-        as SciPy's `linkage`, the `elbow` curve, and the histogram `distance_share`. The attribute `method`
-        says which was used. `recut` gives another number of clusters from the same tree.
+        `cluster`, the map, from 1 for the largest and -1 for no data. For each cluster its `size`,
+        `description` such as "high-high throughout", `profile` of class shares by step, `representative`
+        sequence, `sample` of members and `top_pattern`. The tree as SciPy's `linkage`, the `elbow` curve, and
+        the histogram `distance_share`. The attribute `method` says which was used. `recut` gives another
+        number of clusters from the same tree.
 
     Examples
     --------
@@ -146,7 +147,8 @@ def cluster_sequences(
     leaves = layout.join(
         [places], "places", {"long_name": "leaf of the tree", "_FillValue": np.int32(NO_DATA)}
     )
-    variables, coords, attrs = describe(tree, leaves, request, sequences.family, layout.time_dim)
+    times = sequences.time_coords()
+    variables, coords, attrs = describe(tree, leaves, request, sequences.family, layout.time_dim, times)
     shares = _distance_shares(found)
     variables["distance_share"] = xr.Variable(
         "distance", shares, {"long_name": "share of the pairs of places"}
@@ -164,4 +166,4 @@ def cluster_sequences(
     }
     distances = np.arange(len(shares)) / found.compared.sum()
     result = build_dataset(layout, "cluster_sequences", variables, options)
-    return result.assign_coords({**sequences.time_coords(), **coords, "distance": distances})
+    return result.assign_coords({**times, **coords, "distance": distances})

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xlisa.cube.classes import NO_DATA, flag_attrs
+from xlisa.cube.classes import NO_DATA, class_names, flag_attrs
 from xlisa.execution.runner import is_lazy
 from xlisa.kernels.linkage import FEATURES
 from xlisa.kernels.sequences import GAP, pattern_count
 from xlisa.sequences.chains import row_shares
 from xlisa.sequences.cutting import Cut, Request, cut, likeness
+from xlisa.sequences.naming import description, step_names
 from xlisa.sequences.patterns import spell
 from xlisa.sequences.reading import class_flags, labels_of, to_codes
 from xlisa.sequences.tree import LONGEST_PATTERN, Tree
@@ -24,6 +25,7 @@ CUT_DIMS = (*_TOP, "lisa_class", "sample_row", "n_clusters")
 TITLES = {
     "cluster": "cluster of sequences",
     "size": "number of places",
+    "description": "the commonest class through time, in words",
     "profile": "share of each class among the places that have one",
     "coverage": "share of the places that have a class",
     "representative": "member with the least mean distance to the cluster",
@@ -76,7 +78,12 @@ def _top_patterns(support: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def describe(
-    tree: Tree, leaves: xr.Variable, request: Request, family: str, time_dim: Hashable
+    tree: Tree,
+    leaves: xr.Variable,
+    request: Request,
+    family: str,
+    time_dim: Hashable,
+    times: Mapping[Any, xr.Variable],
 ) -> tuple[dict[str, xr.Variable], dict[str, Any], Mapping[str, Any]]:
     """The variables, coordinates and attributes of a result that depend on the cut."""
     found, labels = cut(tree, request), labels_of(family)
@@ -84,11 +91,15 @@ def describe(
     totals = tree.counts_of(found.groups, count)
     central, samples = _members(tree, found)
     patterns, support = _top_patterns(totals.patterns)
+    profile = row_shares(totals.classes[..., : len(labels)])
+    when = step_names(times, time_dim, profile.shape[1])
+    words = np.array([description(shares, when, class_names(family)) for shares in profile], object)
     each, steps = ("cluster_id",), ("cluster_id", time_dim)
     arrays = {
         "cluster": (leaves.dims, _cluster_map(leaves, found.groups)),
         "size": (each, found.sizes),
-        "profile": ((*steps, "lisa_class"), row_shares(totals.classes[..., : len(labels)])),
+        "description": (each, words),
+        "profile": ((*steps, "lisa_class"), profile),
         "coverage": (steps, 1 - totals.classes[..., GAP] / found.sizes[:, None]),
         "representative": (steps, central),
         "mean_distance": (each, found.spreads),

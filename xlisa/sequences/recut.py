@@ -58,7 +58,9 @@ def recut(
         # Places that were masked in the map stay masked.
         leaves = leaves.where(earlier > 0, NO_DATA)
     time_dim = clusters.variables[ORDER].dims[0]
-    variables, coords, attrs = describe(tree, leaves, request, clusters.attrs["family"], time_dim)
+    variables, coords, attrs = describe(
+        tree, leaves, request, clusters.attrs["family"], time_dim, clusters.coords.variables
+    )
     source = clusters.variables["leaf"]
     if mapping := source.attrs.get("grid_mapping", source.encoding.get("grid_mapping")):
         variables["cluster"].attrs["grid_mapping"] = mapping

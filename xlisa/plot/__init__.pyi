@@ -1,0 +1,22 @@
+# The public names. Type checkers read them here, and so does the lazy loader.
+from .canvas import Drawing as Drawing
+from .class_shares import shares as shares
+from .cluster_shares import crosstab as crosstab
+from .clusters import distances as distances
+from .clusters import elbow as elbow
+from .clusters import heatmap as heatmap
+from .comparison import benchmarks as benchmarks
+from .curves import correlogram as correlogram
+from .curves import series as series
+from .envelopes import envelope as envelope
+from .episode_sizes import timeline as timeline
+from .episodes import episode as episode
+from .maps import map as map
+from .matrices import transitions as transitions
+from .p_values import significance as significance
+from .paths import trajectory as trajectory
+from .place_rows import sequences as sequences
+from .quadrants import scatter as scatter
+from .stack import space_time as space_time
+from .time_longitude import hovmoller as hovmoller
+from .tree import dendrogram as dendrogram
