@@ -25,7 +25,9 @@ def colours_within(drawn, low, high):
     drawn.figure.canvas.draw()
     image = np.asarray(drawn.figure.canvas.buffer_rgba())[::-1]
     (left, bottom), (right, top) = drawn.ax.transData.transform([low, high]).astype(int)
-    return {to_hex(pixel / 255) for pixel in np.unique(image[bottom:top, left:right].reshape(-1, 4), axis=0)}
+    return {
+        f"#{pixel.hex()[:6]}" for pixel in np.unique(image[bottom:top, left:right].copy().view("V4")).tolist()
+    }
 
 
 def colours_at(drawn, points, ax=None):

@@ -9,9 +9,10 @@ import pyproj
 import pytest
 import shapely
 import xarray as xr
-from matplotlib.colors import to_hex, to_rgb
+from matplotlib.colors import to_rgb
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 from werkzeug import Request, Response
+from xyzservices import TileProvider
 
 import xlisa
 from tests.plot.looking import assert_legible, colours_at, colours_within, places, written
@@ -169,7 +170,7 @@ def tiles():
 @LEFT_OPEN
 def test_tiles_show_through_the_data_with_their_credit(tiles, monkeypatch):
     url, asked = tiles
-    provider = pytest.importorskip("xyzservices").TileProvider(url=url, name="ours", attribution="$5 or $6")
+    provider = TileProvider(url=url, name="ours", attribution="$5 or $6")
     x, y = projected(32631, 0, 45)
     cube = quarters((x - 3e3, x + 1e3), (y - 2e3, y + 2e3), 32631).expand_dims(time=[1, 2])
     drawn = cube.stlisa.plot.map(col="time", basemap=provider)
@@ -203,7 +204,7 @@ def test_many_places_are_not_a_mesh():
     seams = colours_within(drawn, (10.5, 0.5), (19.5, 9.5))
     assert np.abs(np.array([to_rgb(each) for each in seams]) - to_rgb(NS)).max() < 0.02
     few = places(shapely.box(x, y, x + 1, y + 1)[:20], [-1] * 20).stlisa.plot.map()
-    assert colours_within(few, (0.5, 0.5), (1.5, 9.5)) > {to_hex("white")}
+    assert colours_within(few, (0.5, 0.5), (1.5, 9.5)) > {BLANK}
 
 
 @pytest.mark.parametrize(

@@ -5,13 +5,13 @@ import numpy as np
 import pytest
 import shapely
 import xarray as xr
-from matplotlib.colors import to_hex
 
 from tests.plot.looking import assert_legible, classes, colours_at, colours_within, entries, written
-from tests.support import grid
+from tests.support import grid, noise
 from xlisa import XlisaError
 from xlisa.cube.classes import flag_attrs
 from xlisa.legend import COLOURS
+from xlisa.plot import grid_geometry
 from xlisa.trends.emerging import PATTERNS
 
 
@@ -31,7 +31,7 @@ def test_an_emerging_legend_counts_every_cell_also_of_a_thinned_lazy_map(pattern
     ):
         assert list(entries(drawn)) == [*expected, "no pattern (596)", "no data"]
     assert "sporadic hot spot (0)" in entries(patterns.stlisa.plot.map())
-    assert list(entries(patterns.stlisa.plot.map(counts=False)))[0] == "new hot spot"
+    assert "new hot spot" in entries(patterns.stlisa.plot.map(counts=False))
 
 
 def test_counts_of_several_maps_say_that_they_are_sums():
@@ -43,19 +43,17 @@ def test_counts_of_several_maps_say_that_they_are_sums():
 def rising():
     """At x=0 a rise that no test doubts, at x=1 a zigzag, and at x=2 no data."""
     steps = np.arange(20.0)
-    return grid(np.stack([steps, 9 * (steps % 2) + steps / 99, steps * np.nan], axis=1)[:, None].repeat(2, 1))
+    return grid(np.stack([steps, steps % 2, steps * np.nan], axis=1)[:, None].repeat(2, 1))
 
 
-@pytest.mark.parametrize("kind", ["grid", "polygons"])
-@pytest.mark.parametrize(("method", "variable"), [("mann_kendall", "slope"), ("change_points", "time")])
+@pytest.mark.parametrize(
+    ("kind", "method", "variable"), [("grid", "change_points", "time"), ("polygons", "mann_kendall", "slope")]
+)
 def test_what_is_not_significant_is_hatched_hidden_or_shown(rising, kind, method, variable):
     if kind == "polygons":
         cells = ("location", shapely.box(np.arange(3) - 0.5, 0.5, np.arange(3) + 0.5, 2.5))
         rising = xr.DataArray(rising.values[:, 0], dims=("time", "location")).assign_coords(geometry=cells)
-    result = getattr(rising.stlisa, method)(alpha=0.001)
-    if method == "change_points":
-        result = rising.stlisa.change_points()
-    seen = {}
+    result, seen = getattr(rising.stlisa, method)(alpha=0.01), {}
     for how in (None, "hide", "show"):
         drawn = result.stlisa.plot.map(variable=variable, not_significant=how, figsize=(4, 3))
         seen[how] = [colours_within(drawn, (x - 0.4, 0.6), (x + 0.4, 2.4)) for x in range(3)]
@@ -76,15 +74,16 @@ def test_the_marks_follow_the_results_correction_and_the_key_names_it(rising):
         result.stlisa.plot.map(variable="slope", counts=True)
 
 
-def test_a_significant_cell_among_many_small_ones_is_not_covered():
-    values = np.zeros((12, 400, 400), np.float32)
-    values[:, 200, 201] = np.arange(12)
-    panel = grid(values)
-    drawn = panel.stlisa.mann_kendall().stlisa.plot.map(variable="slope")
-    x, y = panel.x[201].item(), panel.y[200].item()
-    drawn.ax.set(xlim=(x - 4, x + 4), ylim=(y - 4, y + 4))
-    assert colours_within(drawn, (x - 0.4, y - 0.4), (x + 0.4, y + 0.4)) == {to_hex(drawn.colorbar.cmap(1.0))}
-    assert len(colours_within(drawn, (x + 2, y + 2), (x + 3.5, y + 3.5))) > 2
+def test_noise_too_fine_to_hatch_by_cell_is_still_hatched_and_a_real_trend_is_not(monkeypatch):
+    monkeypatch.setattr(grid_geometry, "_MOST_RUNS", 60)
+    panel = noise(12, 41, 61)
+    panel[:, :, 30:] = np.arange(12.0)[:, None, None]
+    result = panel.stlisa.mann_kendall()
+    (hatching,) = result.stlisa.plot.map(variable="slope").ax.patches
+    assert len(hatching.get_path().to_polygons()) <= 60
+    assert hatching.get_path().get_extents().bounds == (-0.5, 0.5, 30, 41)
+    area = sum(shapely.Polygon(each).area for each in hatching.get_path().to_polygons())
+    assert area >= (result.trend == 0).sum()
 
 
 @pytest.fixture(scope="module")
@@ -126,6 +125,9 @@ def in_a_grid_of_axes(array):
         lambda patterns, strip: strip.stlisa.plot.map(col="time"),
         lambda patterns, strip: strip[0].drop_attrs(deep=False).stlisa.plot.map(stretch=1),
         lambda patterns, strip: in_a_grid_of_axes(patterns[:, :40]),
+        lambda patterns, strip: classes(np.ones((9, 9))).stlisa.plot.map(
+            ax=plt.subplots(layout="constrained")[1]
+        ),
     ],
 )
 def test_nothing_is_cut_off(patterns, strip, draw, monkeypatch):

@@ -1,3 +1,4 @@
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import xarray as xr
@@ -47,5 +48,5 @@ def test_a_stored_result_without_descriptions_still_plots_and_a_recut_adds_them(
     old = xlisa.open_cube(tmp_path / "old.zarr")
     drawn = old.stlisa.plot.map()
     assert drawn.legend.get_texts()[0].get_text() == "cluster 1"
-    pytest.importorskip("matplotlib.pyplot").close(drawn.figure)
+    plt.close(drawn.figure)
     assert old.stlisa.recut(2).description.values.tolist() == ["high-high from 2003", "low-low throughout"]

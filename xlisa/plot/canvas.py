@@ -73,9 +73,20 @@ class _SettledLayout(ConstrainedLayoutEngine):
     def execute(self, fig: Figure) -> Any:
         for _ in range(_MOST_PASSES):
             grids, box = super().execute(fig), fig.get_tightbbox()
-            if min(*box.min, *(fig.get_size_inches() - box.max)) >= _MARGIN / 2:
+            if (
+                min(*box.min, *(fig.get_size_inches() - box.max))
+                >= min(self.get()["w_pad"], self.get()["h_pad"]) / 2
+            ):
                 break
         return grids
+
+
+def settle_layout(figure: Figure) -> None:
+    """Have a caller's constrained layout repeated too, with its own settings."""
+    if type(engine := figure.get_layout_engine()) is ConstrainedLayoutEngine:
+        settled = _SettledLayout()
+        vars(settled).update(vars(engine))
+        figure.set_layout_engine(settled)
 
 
 def new_figure(figsize: Size | None, default: Size, *, compress: bool = False) -> Figure:

@@ -76,7 +76,7 @@ def envelope(
     >>> import numpy as np, xarray as xr, xlisa
     >>> values = np.random.default_rng(0).normal(size=(4, 12, 12)).cumsum(axis=2)
     >>> panel = xr.DataArray(values, {"time": range(2001, 2005), "y": range(12), "x": range(12)})
-    >>> xlisa.plot.envelope(panel.stlisa.getis_ord(permutations=0), y=5, time=2002)
+    >>> xlisa.plot.envelope(panel.stlisa.moran(seed=0), y=5, time=2002)
     <Drawing of 1 x 1 axes>
     """
     result = data if isinstance(data, xr.Dataset) else envelope_of(data)

@@ -17,16 +17,17 @@ from xlisa.panel.outline import grid_edges, is_even, is_south_up, stride_for
 from xlisa.plot.canvas import hatching
 from xlisa.plot.map_geometry import MapGeometry
 
-_MOST_HATCHED = 300
-"""Rows and columns. Smaller cells than that are narrower than the gaps of a hatching."""
+_MOST_RUNS = 100_000
 
 
 def _outline(x: np.ndarray, y: np.ndarray, where: np.ndarray) -> Path:
-    """A rectangle for each run of chosen cells in a row. Small cells count only in blocks of chosen ones."""
-    rows, columns = (np.arange(0, size, math.ceil(size / _MOST_HATCHED)) for size in where.shape)
-    blocks = np.logical_and.reduceat(np.logical_and.reduceat(where, rows, axis=0), columns, axis=1)
-    x, y = x[[*columns, -1]], y[[*rows, -1]]
-    row, column = np.nonzero(np.diff(blocks, prepend=False, append=False))
+    """A rectangle for each run of chosen cells in a row."""
+    row, column = np.nonzero(np.diff(where, prepend=False, append=False))
+    if len(row) > 2 * _MOST_RUNS:
+        # So many are finer than any hatching. A block of four cells is then chosen if half of them are.
+        blocks = np.pad(where, [(0, size % 2) for size in where.shape], "edge")
+        blocks = blocks.reshape(len(blocks) // 2, 2, -1, 2).sum(axis=(1, 3)) >= 2
+        return _outline(np.r_[x[:-1:2], x[-1]], np.r_[y[:-1:2], y[-1]], blocks)
     left, right, low, high = x[column[::2]], x[column[1::2]], y[row[::2]], y[row[::2] + 1]
     corners = np.array([[left, low], [right, low], [right, high], [left, high]])
     return Path.make_compound_path_from_polys(corners.transpose(2, 0, 1))

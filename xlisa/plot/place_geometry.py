@@ -96,10 +96,11 @@ class PlaceGeometry(MapGeometry):
         if lines.size:
             artists.append(self._draw_lines(ax, style["cmap"](style["norm"](lines))))
         if points.size:
+            # cartopy's own scatter would bind the points to its projection before they are placed.
             xy, side = self._points(ax, len(values))
             widths = np.where(np.ma.getmaskarray(points) & (len(values) > _FEW), 0, side / 20)
             edge: dict[str, Any] = {"edgecolors": _EDGE, "linewidths": widths, "plotnonfinite": True}
-            artists.append(ax.scatter(xy[:, 0], xy[:, 1], side**2, points, **edge, **style))
+            artists.append(Axes.scatter(ax, xy[:, 0], xy[:, 1], side**2, points, **edge, **style))
         return artists
 
     def cover(self, ax: Axes, where: np.ndarray, colour: Any, hatch: str | None) -> list[Any]:
@@ -112,5 +113,5 @@ class PlaceGeometry(MapGeometry):
             artists.append(self._draw_lines(ax, [colour if chosen else "none" for chosen in lines]))
         if points.any():
             xy, side = self._points(ax, len(where))
-            artists.append(ax.scatter(xy[points, 0], xy[points, 1], side**2, **style))
+            artists.append(Axes.scatter(ax, xy[points, 0], xy[points, 1], side**2, **style))
         return artists

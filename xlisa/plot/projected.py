@@ -34,7 +34,11 @@ def _view(ax: Any, data: MapGeometry, to_axes: pyproj.Transformer) -> tuple[np.n
     lattice = np.meshgrid(np.linspace(west, east, 201), np.linspace(south, north, 201))
     points = np.reshape(to_axes.transform(*lattice), (2, -1)).T
     low, high = np.transpose([ax.projection.x_limits, ax.projection.y_limits])
-    points = points[np.isfinite(points).all(axis=1)].clip(low, high)
+    points = points[np.isfinite(points).all(axis=1)]
+    if ax.projection.is_geographic:
+        # From degrees to degrees PROJ leaves longitudes past 180 as they are.
+        points[:, 0] -= 360 * np.round(points[:, 0] / 360)
+    points = points.clip(low, high)
     if not len(points) or not np.ptp(points, axis=0).all():
         raise XlisaError("None of the data lie on the projection of ax=. Centre it on them.")
     # The lattice misses the seam by a little, which would cut a sliver from a map of the world.

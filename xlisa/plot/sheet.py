@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from xlisa.errors import XlisaError
-from xlisa.plot.canvas import MUTED, Size, check_axes, new_figure
+from xlisa.plot.canvas import MUTED, Size, check_axes, figure_of, new_figure, settle_layout
 from xlisa.plot.facets import Facets
 from xlisa.plot.map_geometry import MapGeometry
 from xlisa.plot.projected import CARTOPY_AXES, ProjectedGeometry
@@ -88,6 +88,7 @@ def _callers_sheet(ax: Axes, geometry: MapGeometry, count: int, figsize: Size | 
     check_axes(ax, figsize, CARTOPY_AXES)
     if count > 1:
         raise XlisaError(f"ax= holds one map, and row= or col= asks for {count}. Leave ax= out.")
+    settle_layout(figure_of(ax))
     if ax.name == CARTOPY_AXES:
         geometry = ProjectedGeometry(geometry, ax)
     return Sheet(np.array([[ax]], object), geometry, *np.array(ax.bbox.size) / ax.figure.dpi)
