@@ -113,7 +113,9 @@ class Backdrop:
             lines = self._lines(geometry, kind)
             on_top = geometry.hides_the_coast or getattr(self, kind)
             style = {"color": colour, "linewidth": width * weight, "zorder": 1.5 if on_top else -1}
-            drawn += _as_one(lines, gid=kind, **style)
+            # A faint halo keeps dark lines visible on the darkest classes.
+            halo = withStroke(linewidth=2.6 * width * weight, foreground="white", alpha=0.3)
+            drawn += _as_one(lines, gid=kind, path_effects=[halo], **style)
         return drawn
 
     def draw(self, sheet: Sheet, data: MapGeometry) -> None:

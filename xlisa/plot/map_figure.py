@@ -115,7 +115,7 @@ class MapFigure:
     ) -> Drawing:
         sheet, artists = self._paint(facets, geometry, colouring)
         figure, key, notes = figure_of(sheet.used[0]), None, [label, geometry.note]
-        if doubtful is not None:
+        if doubtful is not None and np.any(doubtful.where):
             colour, hatch = COVERS[doubtful.how]
             for ax, where in zip(sheet.used, doubtful.where, strict=True):
                 sheet.geometry.cover(ax, where, colour, hatch)

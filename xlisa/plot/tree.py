@@ -101,7 +101,7 @@ def dendrogram(
             lines.append([tops[child], (tops[child][0], height), (x, height)])
             colours.append(palette.colours.get(owners[child], FAINT))
 
-    may_grow, ax = ax is None and figsize is None, one_axes(ax, figsize, (6.2, 4))
+    may_grow, ax = ax is None and figsize is None, one_axes(ax, figsize, (6.8, 4))
     artists: list[Any] = [ax.add_collection(LineCollection(lines, colors=colours, linewidths=1.3))]
     artists.append(ax.axhline(cut, color=INK, linestyle="--", linewidth=1))
     ax.set(xlim=(-1, len(tips)), ylim=(0, 1.05 * max(linkage[-1, 2], cut) or 1), ylabel="mean distance")
