@@ -64,15 +64,17 @@ def concepts(page: SimpleNamespace) -> Figures:
 
 
 def unusual(page: SimpleNamespace) -> Figures:
-    figure, axes = plt.subplots(2, 2, figsize=(12, 6.4), layout="constrained")
+    figure = plt.figure(figsize=(13, 6.2), layout="constrained")
+    axes = [part.subplots() for part in figure.subfigures(2, 2).flat]
     cubes = {
         "Does 2020 stand out from its own map?": page.from_the_map,
         "From the map of 1941?": page.from_an_earlier_map,
         "From each place's years 1941 to 1980?": page.from_its_history,
     }
-    for ax, (title, cube) in zip(axes.flat, cubes.items(), strict=False):
-        cube[-1].stlisa.plot.map(ax=ax, title=title)
-    page.changing.stlisa.plot.map(ax=axes[1, 1], variable="slope", title="Is it changing?")
+    for ax, (title, cube) in zip(axes, cubes.items(), strict=False):
+        cube[-1].stlisa.plot.map(ax=ax, title=title, absent=False)
+    page.changing.slope.attrs["long_name"] = "Sen's slope"
+    page.changing.stlisa.plot.map(ax=axes[3], variable="slope", title="Is it changing?")
     yield "four-questions", figure
 
     cell = {"latitude": 0, "longitude": 250, "method": "nearest"}
@@ -113,7 +115,7 @@ def weights(page: SimpleNamespace) -> Figures:
 
 def local(page: SimpleNamespace) -> Figures:
     figure, axes = plt.subplots(1, 2, figsize=(12, 3.8), width_ratios=(3, 2), layout="constrained")
-    page.clusters.stlisa.plot.map(ax=axes[0])
+    page.clusters.stlisa.plot.map(ax=axes[0], absent=False)
     page.clusters.stlisa.plot.scatter(ax=axes[1])
     yield "local", figure
 
@@ -125,7 +127,7 @@ def global_statistics(page: SimpleNamespace) -> Figures:
 
 def trends(page: SimpleNamespace) -> Figures:
     yield "trend", page.trend.stlisa.plot.map(variable="slope").figure
-    yield "emerging", page.emerging.stlisa.plot.map().figure
+    yield "emerging", page.emerging.stlisa.plot.map(absent=False).figure
 
 
 def sequences(page: SimpleNamespace) -> Figures:
@@ -180,7 +182,7 @@ def redraw(page: Path) -> None:
 
 def main(stems: list[str]) -> None:
     plt.switch_backend("Agg")
-    plt.rcParams["savefig.dpi"] = 120
+    plt.rcParams["savefig.dpi"] = 110
     warnings.simplefilter("ignore", xlisa.XlisaWarning)
     for page in PAGES:
         if not stems or page.stem in stems:
