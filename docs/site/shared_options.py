@@ -30,10 +30,7 @@ class SharedOptions(griffe.Extension):
             by_name = {other.name: other for other in nearest}
             sort_parameters(function)
             for parameter in parameters(function):
-                # Griffe gives all the names of one entry the first one's default.
-                if parameter.name in function.parameters:
-                    is_variadic = parameter.name.startswith("*")
-                    parameter.value = None if is_variadic else function.parameters[parameter.name].default
+                follow_signature(parameter, function)
                 pointer = POINTER.fullmatch(parameter.description.strip())
                 for source in parameters(by_name[pointer[1]]) if pointer and pointer[1] in by_name else []:
                     if source.name == parameter.name:
@@ -45,6 +42,17 @@ def sort_parameters(function: griffe.Function) -> None:
     for section in function.docstring.parsed:
         if section.kind.value == "parameters":
             section.value.sort(key=lambda each: order.get(each.name.lstrip("*"), len(order)))
+
+
+def follow_signature(parameter: griffe.DocstringParameter, function: griffe.Function) -> None:
+    """Griffe gives all the names of one entry the first one's default, and its type if none is written."""
+    if parameter.name.startswith("*") or parameter.name not in function.parameters:
+        parameter.value = None
+        return
+    declared = function.parameters[parameter.name]
+    parameter.value = declared.default
+    if any(parameter.annotation is other.annotation for other in function.parameters):
+        parameter.annotation = declared.annotation
 
 
 def is_plot(function: griffe.Function) -> bool:
