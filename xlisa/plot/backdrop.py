@@ -19,7 +19,7 @@ from xlisa.plot.scale_bar import draw_scale_bar
 from xlisa.plot.sheet import Sheet
 from xlisa.plot.tiles import fetch_basemap
 
-_LINES = {"borders": ("#555555", 0.35), "coasts": ("#222222", 0.55)}
+_LINES = {"borders": ("#333333", 0.35), "coasts": ("black", 0.6)}
 _OVER_TILES = 0.65
 _HALF_THE_WORLD_DEGREES, _HALF_THE_WORLD_METRES = 180, 2e7
 
@@ -108,7 +108,7 @@ class Backdrop:
                     f"{name}= needs to know where the data lie, and the CRS of their coordinates is not "
                     f"known. Declare it (on a grid, with .rio.write_crs), or leave {name}= out."
                 )
-        drawn, weight = [], float(np.clip(inches / 5, 0.55, 1))
+        drawn, weight = [], float(np.clip(inches / 4, 0.6, 1))
         for kind, (colour, width) in _LINES.items():
             lines = self._lines(geometry, kind)
             on_top = geometry.hides_the_coast or getattr(self, kind)
