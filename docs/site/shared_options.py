@@ -25,12 +25,14 @@ class SharedOptions(griffe.Extension):
     def on_package(self, *, pkg: griffe.Module, **kwargs) -> None:
         documented = [function for function in functions(pkg) if parameters(function)]
         for function in documented:
-            # `correlogram` and a few others are both a method and a plot, so a plot looks among plots first.
-            nearest = sorted(documented, key=lambda other: is_plot(other) == is_plot(function))
-            by_name = {other.name: other for other in nearest}
             sort_parameters(function)
             for parameter in parameters(function):
                 follow_signature(parameter, function)
+        for function in documented:
+            # `correlogram` and a few others are both a method and a plot, so a plot looks among plots first.
+            nearest = sorted(documented, key=lambda other: is_plot(other) == is_plot(function))
+            by_name = {other.name: other for other in nearest}
+            for parameter in parameters(function):
                 pointer = POINTER.fullmatch(parameter.description.strip())
                 for source in parameters(by_name[pointer[1]]) if pointer and pointer[1] in by_name else []:
                     if source.name == parameter.name:
