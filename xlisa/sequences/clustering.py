@@ -87,30 +87,31 @@ def cluster_sequences(
 
     Parameters
     ----------
-    cube
+    cube : DataArray
         A Moran or Getis-Ord cube.
-    n_clusters
+    n_clusters : int, optional
         From 1 to 127. None takes the elbow of the mean distance within clusters.
-    min_size
+    min_size : int or float
         The fewest places in a cluster, or their share if below 1. Only splits that leave so many on both
         sides count, and a smaller branch above them joins the cluster that is nearest on average.
-    max_missing
+    max_missing : float
         Places with gaps at more than this share of the steps are left out, with a warning.
-    method
+    method : {"auto", "exact", "two-stage"}
         "exact" clusters the distinct sequences, weighted by their counts: up to 100,000. "two-stage" first
         gathers the places into some thousands of tight groups. "auto" is exact up to 40,000.
 
     Returns
     -------
     Dataset
-        `cluster`, the map, from 1 for the largest and -1 for no data. For each cluster its `size`, `profile`
-        of class shares by step, `representative` sequence, `sample` of members and `top_pattern`. The tree
-        as SciPy's `linkage`, the `elbow` curve, and the histogram `distance_share`. The attribute `method`
-        says which was used. `recut` gives another number of clusters from the same tree.
+        `cluster`, the map, from 1 for the largest and -1 for no data. For each cluster its `size`,
+        `description` such as "high-high throughout", `profile` of class shares by step, `representative`
+        sequence, `sample` of members and `top_pattern`. The tree as SciPy's `linkage`, the `elbow` curve, and
+        the histogram `distance_share`. The attribute `method` says which was used. `recut` gives another
+        number of clusters from the same tree.
 
     Examples
     --------
-    >>> import numpy as np, xarray as xr, xlisa
+    >>> import xarray as xr, xlisa
     >>> codes = [[1, 1, 2], [1, 1, 2], [1, 0, 2], [0, 0, 2]]
     >>> cube = xlisa.as_cube(xr.DataArray(codes, dims=("time", "location")))
     >>> cube.stlisa.cluster_sequences(n_clusters=2).cluster.values.tolist()
@@ -146,7 +147,8 @@ def cluster_sequences(
     leaves = layout.join(
         [places], "places", {"long_name": "leaf of the tree", "_FillValue": np.int32(NO_DATA)}
     )
-    variables, coords, attrs = describe(tree, leaves, request, sequences.family, layout.time_dim)
+    times = sequences.time_coords()
+    variables, coords, attrs = describe(tree, leaves, request, sequences.family, layout.time_dim, times)
     shares = _distance_shares(found)
     variables["distance_share"] = xr.Variable(
         "distance", shares, {"long_name": "share of the pairs of places"}
@@ -164,4 +166,4 @@ def cluster_sequences(
     }
     distances = np.arange(len(shares)) / found.compared.sum()
     result = build_dataset(layout, "cluster_sequences", variables, options)
-    return result.assign_coords({**sequences.time_coords(), **coords, "distance": distances})
+    return result.assign_coords({**times, **coords, "distance": distances})
