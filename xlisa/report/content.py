@@ -2,27 +2,25 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xlisa.cube.classes import flag_names
 from xlisa.legend import colours_of, in_legend_order
-from xlisa.local.notices import computed_with_notices
-from xlisa.panel.labels import labels_of, positions_of
-from xlisa.panel.layout import Array, Layout
-from xlisa.patches.summary import counts_by_step
-from xlisa.report.display import Display
+from xlisa.panel.labels import positions_of
 from xlisa.report.findings import Findings
-from xlisa.report.methods import benchmark_words
+from xlisa.report.methods import baseline_words
+from xlisa.report.plan import ReportPlan
+from xlisa.report.sentences import describe_episodes
+from xlisa.report.tables import tables_of
+from xlisa.report.wording import Wording, benchmark_words, percent, tested
 
-_OF_PATTERNS = ("pattern", "hot_share", "cold_share", "trend_z", "trend_p", "n_valid")
 
-
-def _legend(codes: xr.DataArray) -> list[list[Any]]:
-    names = in_legend_order(flag_names(codes))
+def _legend(names: dict[int, str]) -> list[list[Any]]:
+    names = in_legend_order(names)
     return [[code, names[code], colour] for code, colour in colours_of(names).items()]
 
 
@@ -53,78 +51,121 @@ def _clusters(clusters: xr.Dataset, steps: np.ndarray) -> list[dict[str, Any]]:
     return rows
 
 
-def _counts(cube: xr.DataArray) -> dict[str, Array]:
-    """The size of each significant class at each step, over all places."""
-    counts = counts_by_step(cube)
-    return {name: counts[name] for code, name in flag_names(cube).items() if code > 0}
-
-
-def _patterns(maps: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-    tested = maps["n_valid"].astype(np.int32)
-    hot, cold = (np.nan_to_num(maps[name] * tested).round() for name in ("hot_share", "cold_share"))
+def _of_patterns(maps: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    steps = maps["n_valid"].astype(np.int32)
+    hot, cold = (np.nan_to_num(maps[name] * steps).round() for name in ("hot_share", "cold_share"))
     return {
-        "pattern": maps["pattern"],
-        "tested": tested,
+        "tested": steps,
         "hotSteps": hot.astype(np.int32),
         "coldSteps": cold.astype(np.int32),
-        "trendZ": _hundredths(maps["trend_z"]),
-        "trendP": maps["trend_p"].astype(np.float32),
+        "patternTrendZ": _hundredths(maps["trend_z"]),
+        "patternTrendP": maps["trend_p"].astype(np.float32),
     }
 
 
-def _range(values: np.ndarray) -> list[float | None]:
+def _range(values: np.ndarray, *, is_centred: bool = False) -> list[float | None]:
+    """The ends of a scale of colours."""
     finite = values[np.isfinite(values)]
     if not finite.size:
-        return [0.0, 1.0]
+        return [-1.0, 1.0]
+    if is_centred:
+        end = np.quantile(np.abs(finite), 0.98) or np.abs(finite).max() or 1
+        return _numbers([-end, end])
     low, high = np.quantile(finite, [0.02, 0.98])
     return _numbers([low, high] if low < high else [finite.min(), finite.max()])
 
 
-def content_of(
-    found: Findings, layout: Layout, display: Display
-) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-    """What goes in as JSON, and the arrays that go in as bytes."""
-    arrays = {"picture": display.picture.astype(np.int32)}
-    legends, counts = {}, {}
+def arrays_of(found: Findings, words: Wording) -> dict[str, np.ndarray]:
+    """What goes into the page as bytes."""
+    shown, display = found.shown, words.display
+    arrays = {name: layers["class"] for name, layers in shown.items()}
+    arrays |= {f"{name}Z": _hundredths(layers["z"]) for name, layers in shown.items() if "z" in layers}
+    arrays |= {"picture": display.picture.astype(np.int32), "value": shown["hot"]["value"]}
+    if "anomaly" in shown["hot"]:
+        arrays["anomaly"] = shown["hot"]["anomaly"].astype(np.float32)
+    if "pattern" in shown:
+        arrays |= _of_patterns(shown["pattern"])
+    if trend := shown.get("trend"):
+        arrays |= {"slope": trend["slope"].astype(np.float32), "trendP": trend["p"].astype(np.float32)}
+    if found.episodes is not None:
+        arrays |= {"episode": found.episodes.ranks, "ground": found.episodes.ground}
+    if words.degrees is not None:
+        arrays["lon"], arrays["lat"] = words.degrees.astype(np.float32)
+    if not words.layout.is_grid and display.centres is not None and display.bounds is not None:
+        (x, y), (west, south, east, north) = display.centres, display.bounds
+        shares = np.array([(x - west) / (east - west), (north - y) / (north - south)], np.float32)
+        arrays["across"], arrays["down"] = shares
+    tables = json.dumps(tables_of(found, words), allow_nan=False)
+    return arrays | {"tables": np.frombuffer(tables.encode(), np.uint8)}
 
-    def shown(variable: xr.Variable) -> Array:
-        over_time = layout.time_dim is None or layout.time_dim in variable.dims
-        return display.thin(layout.split(variable, "bins" if over_time else "places")[0])
 
-    def take(name: str, cube: xr.DataArray, maps: Mapping[str, xr.Variable]) -> dict[str, np.ndarray]:
-        """Keep a cube's classes, scores and counts. A lazy one is computed once, with the maps on it."""
-        wanted = {"class": cube.variable, "z": cube.coords.variables["z_score"], **maps}
-        parts = {key: shown(variable) for key, variable in wanted.items()}
-        sizes = {} if name == "hot" else _counts(cube)
-        parts, sizes = computed_with_notices((parts, sizes), cube, cube.attrs)
-        arrays[name], arrays[f"{name}Z"] = parts.pop("class"), _hundredths(parts.pop("z"))
-        legends[name] = _legend(cube)
-        if sizes:
-            counts[name] = {label: values[display.steps].tolist() for label, values in sizes.items()}
-        return parts
+def _sizes(found: Findings, words: Wording) -> dict[str, dict[str, list[str]]]:
+    """The size and the share of each class that occurs on the maps of no one time."""
+    maps = {name: tested(found.totals[name]).iloc[0] for name in ("pattern", "trend") if name in found.totals}
+    return {
+        name: {key: [words.size(size), percent(size / sizes.sum())] for key, size in sizes.items() if size}
+        for name, sizes in maps.items()
+    }
 
-    data: dict[str, Any] = {"legends": legends, "counts": counts, "leftOut": found.left_out}
-    arrays.update(take("relative", found.relative, {"value": found.relative.coords.variables["observed"]}))
-    if found.anchored is not None:
-        clusters = {} if found.clusters is None else {"cluster": found.clusters.variables["cluster"]}
-        arrays.update(take("anchored", found.anchored, clusters))
-        data["benchmark"] = benchmark_words(found.anchored.attrs)
-    if found.clusters is not None:
-        legends["cluster"] = _legend(found.clusters["cluster"])
-        data["clusters"] = _clusters(found.clusters, display.steps)
-    if found.overall is not None:
-        (overall,) = layout.split(found.overall.variables["statistic"], "steps")
-        data["overall"] = _numbers(overall[display.steps])
-    if found.emerging is not None:
-        maps = {name: found.emerging.variables[name] for name in _OF_PATTERNS}
-        arrays.update(_patterns(take("hot", found.emerging["lisa"], maps)))
-        legends["pattern"] = _legend(found.emerging["pattern"])
-    times = layout.times[display.steps]
-    return data | {
-        "range": _range(arrays["value"]),
-        "times": ["map"] if layout.time_dim is None else labels_of(times),
-        "positions": positions_of(times).tolist(),
+
+def _courses(found: Findings, steps: np.ndarray) -> dict[str, Any]:
+    """The lines of the charts through time."""
+    hot = tested(found.totals["hot"]).iloc[steps]
+    return {
+        "shares": {kind: _numbers(100 * (hot[kind] / hot.sum(axis=1))) for kind in ("hot", "cold")},
+        "counts": {
+            name: found.totals[name].iloc[steps].to_dict("list")
+            for name in ("relative", "anchored")
+            if name in found.totals
+        },
+        "overall": _numbers(found.overall[steps]),
+    }
+
+
+def _captions(found: Findings, plan: ReportPlan, words: Wording) -> dict[str, str]:
+    units, baseline = f" ({words.units})" * bool(words.units), baseline_words(plan, words)
+    anomaly = "Neighbourhood's anomaly" if plan.hotspots == "anomaly" else "Anomaly"
+    captions = {
+        "value": words.variable.replace("the values", "Values") + units,
+        "anomaly": f"{anomaly} from {baseline}{units}",
+        "shares": f"Share of {words.whole} tested (%)",
+    }
+    if trend := found.attrs.get("trend"):
+        captions["trend"] = f"Significant slopes ({words.slope_units(trend)})"
+    if anchored := found.attrs.get("anchored"):
+        captions["anchored"] = f"Anchored: against {benchmark_words(anchored)}"
+    return captions
+
+
+def data_of(found: Findings, plan: ReportPlan, words: Wording, arrays: Mapping[str, Any]) -> dict[str, Any]:
+    """What goes into the page as JSON."""
+    display, steps = words.display, words.display.steps
+    ranges = {"value": _range(arrays["value"])}
+    if "anomaly" in arrays:
+        ranges["anomaly"] = _range(arrays["anomaly"], is_centred=True)
+    if "slope" in arrays:
+        ranges["trend"] = _range(arrays["slope"][np.isin(arrays["trend"], (-1, 1))], is_centred=True)
+    episodes = [
+        each._asdict() | {"peak": words.steps[each.peak], "step": words.nearest_shown(each.peak)}
+        for each in describe_episodes(found.episodes, words)
+    ]
+    return _courses(found, steps) | {
+        "legends": {name: _legend(names) for name, names in found.names.items()},
+        "leftOut": found.left_out,
+        "captions": _captions(found, plan, words),
+        "ranges": ranges,
+        "sizes": _sizes(found, words),
+        "episodes": episodes,
+        "episodeCount": 0 if found.episodes is None else len(found.episodes.table),
+        "clusters": found.clusters and _clusters(found.clusters, steps),
+        "benchmark": "anchored" in found.attrs and benchmark_words(found.attrs["anchored"]),
+        "slopeUnits": "trend" in found.attrs and words.slope_units(found.attrs["trend"]),
+        "times": [words.steps[step] for step in steps],
+        "stepsAnalysed": len(words.steps),
+        "positions": positions_of(words.layout.times[steps]).tolist(),
         "picture": display.picture.shape,
         "aspect": display.aspect,
         "names": display.names,
-    }, arrays
+        "hasNames": words.has_names,
+        "digits": words.digits,
+    }

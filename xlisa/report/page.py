@@ -2,62 +2,31 @@
 
 from __future__ import annotations
 
-import base64
-import gzip
-import html
-import json
 import os
-import re
 import warnings
 from collections.abc import Hashable, Mapping
-from importlib import resources
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from xlisa.benchmark import Benchmark
-from xlisa.errors import XlisaError, XlisaWarning, check_flag, switch, unmarked, warn
+from xlisa.errors import XlisaError, XlisaWarning, check_flag, example, switch, unmarked, warn
 from xlisa.inference.corrections import SignificanceRule
 from xlisa.inference.null_models.base import Permutations
 from xlisa.io.location import Location, OutputExistsError, reported
 from xlisa.local.engine.options import Options
 from xlisa.panel.dims import Dims
-from xlisa.report.content import content_of
+from xlisa.panel.layout import Layout
+from xlisa.patches.surface import surface_of
 from xlisa.report.display import display_of
-from xlisa.report.findings import analyse
-from xlisa.report.methods import paragraph
+from xlisa.report.findings import Analyst
+from xlisa.report.plan import plan_for
+from xlisa.report.rendering import render
+from xlisa.report.sampling import Sampler, fits
+from xlisa.report.wording import Wording
 from xlisa.weights.base import Weights
 
 _MARK = b'<meta name="generator" content="xlisa">'
-_HELD_BINS = 20_000_000
-_OF_MORAN = ("permutations", "alternative", "alpha", "correction", "correction_scope", "null", "seed")
-_SCRIPTS = ("data.js", "maps.js", "charts.js", "explain.js", "main.js")
-
-
-def _asset(name: str) -> str:
-    return resources.files("xlisa.report").joinpath("assets", name).read_text(encoding="utf-8")
-
-
-def _packed(array: np.ndarray) -> dict[str, str]:
-    content = np.ascontiguousarray(array, array.dtype.newbyteorder("<")).tobytes()
-    return {"type": array.dtype.name, "gzip": base64.b64encode(gzip.compress(content, 6, mtime=0)).decode()}
-
-
-def _render(
-    title: str, methods: str, notes: list[str], data: dict[str, Any], arrays: Mapping[str, np.ndarray]
-) -> str:
-    data = data | {"arrays": {name: _packed(array) for name, array in arrays.items()}}
-    fields = {
-        "title": html.escape(title),
-        "methods": html.escape(methods),
-        "notes": "".join(f"<li>{html.escape(note)}</li>" for note in notes),
-        # Escaped, a name cannot close the element that holds the data.
-        "data": json.dumps(data, allow_nan=False, ensure_ascii=False).replace("<", "\\u003c"),
-        "style": _asset("page.css"),
-        "script": "\n".join(map(_asset, _SCRIPTS)),
-    }
-    return re.sub(r"\{\{(\w+)\}\}", lambda field: fields[field[1]], _asset("page.html"))
 
 
 def _check_target(target: Location, overwrite: bool) -> None:
@@ -76,14 +45,29 @@ def _check_target(target: Location, overwrite: bool) -> None:
             )
 
 
+def _read(panel: xr.DataArray, options: Options) -> Layout:
+    """The panel's axes, on its values in memory if they fit."""
+    layout = options.layout(panel)
+    if several := [dim for dim in layout.extra_dims if layout.source.sizes[dim] > 1]:
+        raise XlisaError(
+            f"A report shows one panel, and this has the further axes {several}. Select one value of each."
+        )
+    if not layout.space_dims:
+        raise XlisaError(f"A report needs places, and the panel has only {list(panel.dims)}. Give a map.")
+    return options.layout(layout.source.compute()) if fits(layout.source) else layout
+
+
 def write_report(
     panel: xr.DataArray,
     target: str | os.PathLike[str],
     *,
     title: str | None = None,
+    hotspots: str = "auto",
+    baseline: slice | xr.DataArray | None = None,
+    cycle: str | int = "auto",
     weights: Weights | str = "queen",
     benchmark: Benchmark = "first",
-    permutations: Permutations = 9999,
+    permutations: Permutations | None = None,
     alternative: str = "two-sided",
     alpha: float = 0.05,
     correction: str = "none",
@@ -99,61 +83,89 @@ def write_report(
 ) -> None:
     """Analyse a panel and write one interactive page, which needs no network and no server.
 
-    It shows the values, the relative and the anchored Moran classes, global Moran's I, emerging hot spots,
-    sequence clusters and a methods paragraph. The whole panel is analysed, and a large one is thinned for
-    display only.
+    The page opens with any warnings and with its findings: the hot and cold spots, their largest episodes,
+    their emerging patterns, and the trend. Maps of these follow, then Moran's clusters, tables to download
+    and the methods. The whole panel is analysed, and a large one is thinned for display only.
 
     Parameters
     ----------
-    target, overwrite, storage_options
-        The page's path or URL, ending in .html; the other two as for `save`.
-    title
+    panel : DataArray
+        Values on a grid or at places. A lazy panel is read once if it fits in memory.
+    target : str or path
+        The page's path or URL, ending in .html.
+    title : str, optional
         The page's heading.
-    benchmark
-        That of the anchored map.
-    n_clusters
-        As for `cluster_sequences`.
-    panel, weights, permutations, alternative, alpha, correction, correction_scope, null, seed
-        As for `moran`, and so are `time_dim`, `x_dim` and `y_dim`. Emerging hot spots keep their own
-        defaults but for `weights`.
+    hotspots : {"auto", "anomaly", "getis_ord", "arcgis"}
+        "anomaly" tests each neighbourhood against its own history, as `anomaly_hotspots` does. "getis_ord"
+        tests it against all bins, with all permutations. "arcgis" is `emerging_hotspots` at its defaults.
+        "auto" is "anomaly" if a `baseline` is given or each season comes 20 times, and else "getis_ord".
+    baseline : slice or DataArray, optional
+        As in `anomalies`. For anomaly hot spots the default is the first 20 to 30 years where 10 more
+        follow, and else the whole record. With "getis_ord", giving one asks for anomalies.
+    cycle : {"auto", "year", "none"} or int
+        As in `anomalies`. Under "auto", Gi* and Moran are of anomalies where the seasons make a quarter or
+        more of the variation over time.
+    weights : Weights or {"queen", "rook"}
+        The neighbours, for every map.
+    benchmark : optional
+        That of the anchored Moran map, as in `moran`.
+    permutations : int or "all", optional
+        Those of the Moran maps. The default is "all"; or 9,999 if a `seed` is given, or if the weights or
+        the null do not allow all.
+    alternative, null, seed : optional
+        Those of the Moran maps, as in `moran`.
+    alpha, correction, correction_scope : optional
+        As in `moran`, for all the tests but those of "arcgis". Hot spots and trends are always corrected:
+        by "fdr", unless `correction` names another.
+    n_clusters : int, optional
+        As in `cluster_sequences`.
+    time_dim, x_dim, y_dim : hashable, optional
+        The dimensions, where they cannot be told from their names or attributes.
+    overwrite : bool
+        Whether to replace an earlier report. No other page is ever replaced.
+    storage_options : mapping, optional
+        For a URL, as in `save`.
+
+    Returns
+    -------
+    None
+        The page is written to `target`.
 
     Examples
     --------
+    >>> import pathlib, tempfile
     >>> import numpy as np, xarray as xr, xlisa
-    >>> panel = xr.DataArray(np.random.default_rng(0).normal(size=(10, 9, 9)), dims=("time", "y", "x"))
-    >>> import tempfile
+    >>> values = np.random.default_rng(0).normal(size=(40, 12, 12))
+    >>> values[35:38, 3:8, 3:8] += 6
+    >>> panel = xr.DataArray(values, {"time": range(1981, 2021)}, ("time", "y", "x"))
     >>> with tempfile.TemporaryDirectory() as folder:
-    ...     xlisa.write_report(panel, f"{folder}/report.html", seed=0)
+    ...     xlisa.write_report(panel, f"{folder}/report.html")
+    ...     page = pathlib.Path(folder, "report.html").read_text(encoding="utf-8")
+    >>> "A hot episode from 2016 to 2018" in page
+    True
+
+    References
+    ----------
+    Anselin (1995), Geographical Analysis 27, 93-115. Ord and Getis (1995), Geographical Analysis 27, 286-306.
+    Benjamini and Hochberg (1995), Journal of the Royal Statistical Society B 57, 289-300.
     """
     rule, dims = SignificanceRule(alpha, correction, correction_scope), Dims(time_dim, x_dim, y_dim)
-    checked = Options(weights, benchmark, alternative, rule, dims, permutations, seed, null)
+    options = Options(weights, benchmark, alternative, rule, dims, permutations or 0, seed, null)
     location = Location.of(target, storage_options)
     _check_target(location, check_flag("overwrite", overwrite))
-    layout = checked.layout(panel)
-    if several := [dim for dim in layout.extra_dims if layout.source.sizes[dim] > 1]:
-        raise XlisaError(
-            f"A report shows one panel, and this has the further axes {several}. Select one value of each."
-        )
-    if layout.source.size <= _HELD_BINS:
-        layout = checked.layout(layout.source.compute())
-    options = {name: value for name, value in checked.attrs().items() if name in _OF_MORAN}
-    options |= {"weights": checked.weights, "benchmark": benchmark}
     with warnings.catch_warnings(record=True, action="always", category=XlisaWarning) as caught:
-        found = analyse(layout.source, layout.shape[0], options, dims._asdict(), n_clusters)
-        display = display_of(layout, found.relative.coords.variables["observed"].dtype.itemsize)
-        data, arrays = content_of(found, layout, display)
+        layout = _read(panel, options)
+        plan = plan_for(layout, options, hotspots, baseline, cycle)
+        display, area_column = display_of(layout), surface_of(layout).column
+        sampler = Sampler(layout, display, "area" if area_column else "bins")
+        found = Analyst(sampler, plan, options, {"permutations": permutations, "seed": seed}).run(n_clusters)
     ours = [each.message for each in caught if isinstance(each.message, XlisaWarning)]
-    cautions = list(dict.fromkeys(each.marked for each in ours))
-    data["variable"] = "values" if panel.name in (None, "value") else str(panel.name)
-    if "units" in panel.attrs:
-        data["variable"] += f" ({panel.attrs['units']})"
-    title = f"Clusters in {data['variable']}" if title is None else str(title)
-    # Only the emerging hot spots use that approximation, unless the Moran maps were asked to as well.
-    lead = "Emerging hot spots follow ArcGIS in using the normal approximation. " * bool(permutations)
-    apart = " For emerging hot spots that takes a separate analysis: a report runs them without any."
-    cautions = [lead + each + apart if "normal approximation" in each else each for each in cautions]
-    page = _render(title, paragraph(found, layout), [*display.notes, *map(unmarked, cautions)], data, arrays)
+    notices = list(dict.fromkeys(each.marked for each in ours))
+    if plan.hotspots == "arcgis":
+        remedy = f" For the hot spots of a report, use {example('hotspots', 'getis_ord')}."
+        notices = [each + remedy * ("normal approximation" in each) for each in notices]
+    page = render(title, found, plan, Wording(layout, display, area_column), [*map(unmarked, notices)])
     with reported(f"Writing {location}", "Any earlier report is unharmed. Remove the cause and write again."):
         location.write(page.encode(errors="replace"), flush=True)
-    for caution in cautions:
-        warn(caution)
+    for notice in notices:
+        warn(notice)

@@ -2,9 +2,13 @@
 const data = JSON.parse(document.getElementById("data").textContent);
 const arrays = {};
 const byId = (id) => document.getElementById(id);
-const TYPES = { int8: Int8Array, int16: Int16Array, int32: Int32Array, float32: Float32Array, float64: Float64Array };
+const TYPES = {
+  uint8: Uint8Array, int8: Int8Array, int16: Int16Array, int32: Int32Array,
+  float32: Float32Array, float64: Float64Array,
+};
 const stepCount = data.times.length;
 const placeCount = data.names.places?.length ?? data.names.rows.length * data.names.columns.length;
+const state = { step: stepCount - 1, place: 0, episode: null };
 
 async function unpack() {
   for (const [name, packed] of Object.entries(data.arrays)) {
@@ -28,11 +32,14 @@ function painted(tag, className, background, title = "") {
 
 const tableRow = (tag, cells) => element("tr", {}, ...cells.map((cell) => element(tag, {}, cell)));
 const historyOf = (name, place) => data.times.map((_, step) => arrays[name][step * placeCount + place]);
+const binOf = (name, place, step) => (arrays[name].length > placeCount ? step * placeCount : 0) + place;
 const score = (hundredths) => (hundredths === -32768 ? NaN : hundredths / 100);
 const entryOf = (name, code) => data.legends[name].find((entry) => entry[0] === code);
 
 function number(value, digits = 4) {
-  return Number.isFinite(value) ? value.toLocaleString("en", { maximumSignificantDigits: digits }) : "none";
+  if (!Number.isFinite(value)) return "none";
+  const notation = value && Math.abs(Math.log10(Math.abs(value)) - 5) > 11 ? "scientific" : "standard";
+  return value.toLocaleString("en", { maximumSignificantDigits: digits, notation });
 }
 
 // The leading digits that the values from low to high have in common, and that so tell none apart.
@@ -46,14 +53,29 @@ function scoreText(hundredths) {
   return (Math.abs(hundredths) === 32767 ? "beyond " : "") + (hundredths / 100).toFixed(2);
 }
 
-function placeName(place) {
+function degreesText(place) {
+  const [lon, lat] = [arrays.lon?.[place], arrays.lat?.[place]];
+  if (!Number.isFinite(lon + lat)) return "";
+  const side = (angle, letters) => `${+Math.abs(angle).toFixed(data.digits)}°${letters[+(angle < 0)]}`;
+  return `${side(lat, "NS")}, ${side(lon, "EW")}`;
+}
+
+// A place's label, or a cell's own coordinates.
+function placeLabel(place) {
   if (data.names.places) return data.names.places[place];
   const width = data.names.columns.length;
   return `${data.names.columns[place % width]}, ${data.names.rows[Math.floor(place / width)]}`;
 }
 
+function placeName(place) {
+  const degrees = data.hasNames ? "" : degreesText(place);
+  return data.names.places && degrees ? `${placeLabel(place)} (${degrees})` : degrees || placeLabel(place);
+}
+
+const swatch = (colour) => painted("span", "swatch", colour);
+
 function legend(entries) {
-  const items = entries.map(([, name, colour]) => element("li", {}, painted("span", "swatch", colour), name));
+  const items = entries.map(([, name, colour]) => element("li", {}, swatch(colour), name));
   return element("ul", { className: "legend" }, ...items);
 }
 

@@ -1,90 +1,130 @@
-// Building the page, and keeping it in step with the slider and the chosen place.
-const VIEWS = [["relative", "Relative Moran", "#777777"], ["anchored", "Anchored Moran", "#0558a0"], ["hot", "Gi*", "#d95f02"]];
-const state = { step: stepCount - 1, place: 0 };
-const maps = {};
-const absent = (part) => element("p", { className: "absent" }, data.leftOut[part]);
+// Building the page, and keeping it in step with the slider, the chosen place and the chosen episode.
+let player = null;
 
 function showStep(step) {
   state.step = byId("step").value = step;
   byId("when").textContent = byId("step").ariaValueText = data.times[step];
-  for (const name of ["value", "relative", "anchored"]) maps[name]?.draw(step);
   byId("why").textContent = explain(state.place, step);
   moveRules(step);
+  redraw();
 }
 
 function showPlace(place) {
   state.place = byId("places").value = place;
-  const views = VIEWS.filter(([name]) => arrays[name]), values = historyOf("value", place), position = markerPosition(place);
-  for (const map of Object.values(maps)) map.mark(position);
   byId("name").textContent = `Place: ${placeName(place)}`;
-  byId("why").textContent = explain(place, state.step);
-  const strips = views.flatMap(([name, title]) => [element("p", {}, title), strip(name, historyOf(name, place))]);
+  const scores = VIEWS.map(([name, title, colour]) => [title, colour, historyOf(`${name}Z`, place).map(score)]);
+  const strips = VIEWS.flatMap(([name, title]) => [element("p", {}, title), strip(name, historyOf(name, place))]);
   byId("history").replaceChildren(
-    chart("Value", [["value", "#1c1c1c", values]]),
-    chart("z-scores", views.map(([name, title, colour]) => [title, colour, historyOf(`${name}Z`, place).map(score)]), [0]),
+    chart(data.captions.value, [["value", "#1c1c1c", historyOf("value", place)]]),
+    chart("z-scores", scores, [0]),
     element("figure", { className: "strips" }, element("figcaption", {}, "Classes, first step to last"), ...strips),
   );
-  const digits = arrays.value instanceof Float32Array ? 7 : 12;
-  const cells = (bin) => views.flatMap(([name]) => [entryOf(name, arrays[name][bin])[1], scoreText(arrays[`${name}Z`][bin])]);
-  byId("numbers").replaceChildren(
-    tableRow("th", ["Step", "Value", ...views.flatMap(([, title]) => [title, "z"])]),
-    ...data.times.map((time, step) => tableRow("td", [time, number(values[step], digits), ...cells(step * placeCount + place)])),
-  );
-  moveRules(state.step);
+  byId("numbers").replaceChildren(...numberRows(place));
+  showStep(state.step);
 }
 
-function clusterTable() {
-  const rows = data.clusters.map(({ size, sequence, patterns }, at) => {
-    const label = element("span", {}, painted("span", "swatch", entryOf("cluster", at + 1)[2]), String(at + 1));
-    return tableRow("td", [label, size.toLocaleString("en"), strip("relative", sequence), patterns.join("\n")]);
-  });
-  const head = tableRow("th", ["Cluster", "Places", "Typical sequence", "Commonest patterns"]);
-  return element("div", { className: "scroll", tabIndex: 0 }, element("table", {}, head, ...rows));
+function showEpisode(row) {
+  state.episode = row;
+  byId("episodes").querySelectorAll("button").forEach((button, at) => (button.ariaPressed = at === row));
+  if (row === null) return redraw();
+  play(false);
+  zoomBy(0);
+  showStep(data.episodes[row].step);
+  document.querySelector("[data-map=hot]").scrollIntoView({ block: "nearest" });
+}
+
+// A record plays in ten seconds or so, and stops at its end.
+function play(isOn) {
+  clearInterval(player);
+  player = null;
+  byId("play").textContent = isOn ? "Pause" : "Play";
+  byId("why").ariaLive = isOn ? "off" : "polite";
+  if (!isOn) return;
+  if (state.step === stepCount - 1) showStep(0);
+  player = setInterval(() => {
+    showStep(state.step + 1);
+    if (state.step === stepCount - 1) play(false);
+  }, within(10000 / stepCount, 80, 600));
+}
+
+function keysOf(name) {
+  if (name === "pattern") return [sizeTable(name, definition)];
+  if (name === "trend") return [...(arrays.trend.some((code) => code ** 2 === 1) ? [rampKey(name)] : []), sizeTable(name)];
+  if (name === "cluster") return [];
+  if (data.ranges[name]) return [rampKey(name)];
+  return [legend(data.legends[name].filter(([code]) => code >= 0 || arrays[name].includes(code)))];
 }
 
 function buildMaps() {
-  const captions = { value: data.variable, anchored: `Anchored${data.benchmark ? `: against ${data.benchmark}` : ""}` };
+  document.body.classList.toggle("strip-like", ASPECT > 3.5);
   for (const figure of document.querySelectorAll("[data-map]")) {
     const name = figure.dataset.map;
-    if (captions[name]) figure.querySelector("figcaption").textContent = captions[name];
-    if (!arrays[name]) {
-      figure.append(absent({ pattern: "emerging", cluster: "clusters" }[name] ?? name));
-      continue;
-    }
-    maps[name] = makeMap(figure, name, state, showPlace);
-    maps[name].draw(state.step);
-    figure.append(name === "value" ? valueKey() : name === "cluster" ? clusterTable() : legend(data.legends[name]));
+    if (data.captions[name]) figure.firstChild.textContent = data.captions[name];
+    if (arrays[name]) figure.append(makeMap(figure.firstChild.textContent, name), ...keysOf(name));
+    else if (data.leftOut[name]) figure.append(absent(name));
+    else figure.remove();
   }
+  if (ASPECT === data.aspect) return;
+  const stretch = number(Math.max(ASPECT / data.aspect, data.aspect / ASPECT), 2);
+  byId("notes").append(element("li", {}, `The maps are stretched ${stretch} times across their narrow side.`));
 }
 
-function buildCourse() {
-  const significant = data.legends.relative.filter(([code]) => code > 0);
-  const lines = (view) => significant.map(([, name, colour]) => [name, colour, data.counts[view][name]]);
-  const views = Object.keys(data.counts), all = [0, ...views.flatMap(lines).flatMap((line) => line[2])];
+function buildCharts() {
+  const linesOf = (name, values) =>
+    data.legends[name].filter(([code]) => code > 0).map(([, label, colour]) => [label, colour, values[label]]);
+  const counts = Object.entries(data.counts).map(([name, values]) => [name, linesOf(name, values)]);
+  const all = [0, ...counts.flatMap(([, lines]) => lines.flatMap((line) => line[2]))];
+  const shares = linesOf("hot", data.shares);
+  if (stepCount > 1 && shares.some((line) => line[2].some(Boolean))) {
+    byId("shares").append(chart(data.captions.shares, shares, [0]));
+  }
   byId("course").append(
-    ...views.map((view) => chart(`Places in each class: ${view}`, lines(view), all)),
-    data.overall ? chart("Global Moran's I", [["I", "#1c1c1c", data.overall]], [0]) : absent("overall"),
+    ...counts.map(([name, lines]) => chart(`Places in each class: ${name}`, lines, all)),
+    chart("Moran's I of the whole map", [["I", "#1c1c1c", data.overall]], [0]),
   );
 }
 
-// The page opens on the place with the largest z-score, so that its lower half is not empty.
-function strikingPlace() {
-  const scores = arrays.relativeZ.subarray(state.step * placeCount);
-  return scores.reduce((best, value, place) => (value > scores[best] ? place : best), 0);
+function buildTables() {
+  if (data.leftOut.episode) byId("episodes").append(absent("episode"));
+  if (data.episodes.length) byId("episodes").append(episodeTable());
+  if (data.clusters) byId("sequences").append(clusterTable());
+  if (arrays.pattern) byId("definitions").append(definitionList());
+  byId("definitions").hidden = !arrays.pattern;
+  byId("downloads").append(...downloadList());
+}
+
+function buildControls() {
+  byId("step").max = stepCount - 1;
+  byId("timebar").hidden = stepCount < 2;
+  byId("step").oninput = (event) => (play(false), showStep(Number(event.target.value)));
+  byId("play").onclick = () => play(player === null);
+  byId("closer").onclick = () => zoomBy(2);
+  byId("further").onclick = () => zoomBy(0.5);
+  byId("whole").onclick = () => (zoomBy(0), showEpisode(null));
+  for (const button of document.querySelectorAll("[data-episode]")) {
+    button.onclick = () => showEpisode(Number(button.dataset.episode));
+  }
+  if (!data.names.places || placeCount > 5000) return;
+  byId("places").append(...data.names.places.map((name, place) => new Option(name, place)));
+  byId("places").onchange = (event) => (showPlace(Number(event.target.value)), bringIntoView(state.place));
+  byId("chooser").hidden = false;
+}
+
+// The page opens at the peak of the largest episode, on the place that stands out most then.
+function openAtPeak() {
+  state.step = data.episodes[0]?.step ?? stepCount - 1;
+  const scores = arrays.hotZ.subarray(state.step * placeCount, (state.step + 1) * placeCount);
+  const size = (place) => (scores[place] === -32768 ? -1 : Math.abs(scores[place]));
+  showPlace(scores.reduce((best, _, place) => (size(place) > size(best) ? place : best), 0));
+  drawStale(true);
 }
 
 unpack().then(() => {
+  findCentres();
   buildMaps();
-  buildCourse();
-  byId("step").max = stepCount - 1;
-  byId("timebar").hidden = stepCount < 2;
-  byId("step").addEventListener("input", (event) => showStep(Number(event.target.value)));
-  if (data.names.places && placeCount <= 5000) {
-    byId("places").append(...data.names.places.map((name, place) => new Option(name, place)));
-    byId("places").addEventListener("change", (event) => showPlace(Number(event.target.value)));
-    byId("chooser").hidden = false;
-  }
-  showPlace(strikingPlace());
-  showStep(state.step);
+  buildCharts();
+  buildTables();
+  buildControls();
+  openAtPeak();
   document.body.dataset.ready = "true";
 });

@@ -1,91 +1,106 @@
-// Maps. Each pixel of arrays.picture names its place, so grids and polygons are drawn alike.
-const RAMP = ["#fdf5b0", "#9fd98a", "#35a08f", "#2f5f8f", "#32124f"];
-const [pictureHeight, pictureWidth] = data.picture;
-const rgb = (hex) => [1, 3, 5].map((at) => parseInt(hex.slice(at, at + 2), 16));
+// Drawing the maps. Only those on the screen are drawn; the others catch up when they come into view.
+const maps = [];
+const [UNLIT, COVERED, LIT] = [0, 1, 2];
+const OUTLINES = { borders: ["#0007", 0.6], coasts: ["#111", 0.8] };
 
-function valuePainter() {
-  const [low, high] = data.range, stops = RAMP.map(rgb);
-  const shades = Array.from({ length: 256 }, (_, level) => {
-    const at = (level / 255) * (stops.length - 1), stop = Math.min(Math.floor(at), stops.length - 2);
-    return stops[stop].map((part, channel) => part + (stops[stop + 1][channel] - part) * (at - stop));
+// How the chosen episode touches each place: at this step, at another, or never.
+function lighting(isOverTime) {
+  if (state.episode === null) return null;
+  const now = arrays.episode.subarray(state.step * placeCount);
+  return Uint8Array.from(arrays.ground, (bits, place) => {
+    if (!((bits >> state.episode) & 1)) return UNLIT;
+    return !isOverTime || now[place] === state.episode + 1 ? LIT : COVERED;
   });
-  return (value) => {
-    if (Number.isNaN(value)) return [255, 255, 255];
-    return shades[Math.round(255 * Math.min(Math.max((value - low) / (high - low || 1), 0), 1))];
-  };
 }
 
-function classPainter(name) {
-  const colours = new Map(data.legends[name].map(([code, , colour]) => [code, rgb(colour)]));
-  return (code) => colours.get(code);
-}
-
-function valueKey() {
-  const [low, high] = data.range.map((end) => number(end, 4 + sharedDigits(...data.range)));
-  return element("div", { className: "ramp" }, `≤ ${low}`, painted("i", "", `linear-gradient(to right, ${RAMP})`), `≥ ${high}`);
-}
-
-// Where a place's marker goes, as shares of the map: its own pixel that is nearest to its middle.
-function markerPosition(place) {
-  const own = [];
-  arrays.picture.forEach((shown, pixel) => shown === place && own.push([pixel % pictureWidth, Math.floor(pixel / pictureWidth)]));
-  if (!own.length) return null;
-  const middle = [0, 1].map((axis) => own.reduce((sum, point) => sum + point[axis], 0) / own.length);
-  const away = (point) => Math.hypot(point[0] - middle[0], point[1] - middle[1]);
-  const [x, y] = own.reduce((best, point) => (away(point) < away(best) ? point : best));
-  return [(x + 0.5) / pictureWidth, (y + 0.5) / pictureHeight];
-}
-
-function movedPlace(place, key) {
-  const [across, down] = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] }[key] ?? [];
-  if (across === undefined) return null;
-  const within = (value, size) => Math.min(Math.max(value, 0), size - 1);
-  if (data.names.places) return within(place + across + down, placeCount);
-  const width = data.names.columns.length;
-  return within(Math.floor(place / width) + down, placeCount / width) * width + within((place % width) + across, width);
-}
-
-function makeMap(figure, name, state, choose) {
-  const paint = name === "value" ? valuePainter() : classPainter(name);
-  const outlined = data.names.places && arrays.picture.length > 150 * placeCount;
-  const canvas = element("canvas", { width: pictureWidth, height: pictureHeight, tabIndex: 0, role: "application" });
-  canvas.ariaLabel = `Map: ${figure.querySelector("figcaption")?.textContent ?? name}. Arrow keys choose a place.`;
-  canvas.className = outlined || pictureWidth > 600 ? "" : "cells";
-  const marker = element("div", { className: "marker", hidden: true });
-  const frame = element("div", { className: "frame" }, canvas, marker);
-  Object.assign(frame.style, { aspectRatio: data.aspect, maxWidth: `${Math.max(520 * data.aspect, 40)}px` });
-  canvas.style.position = "absolute";
-  figure.append(frame);
-
-  canvas.addEventListener("click", (event) => {
-    const box = canvas.getBoundingClientRect();
-    const at = (offset, size, pixels) => Math.min(Math.max(Math.floor((offset / size) * pixels), 0), pixels - 1);
-    const row = at(event.clientY - box.top, box.height, pictureHeight);
-    const place = arrays.picture[row * pictureWidth + at(event.clientX - box.left, box.width, pictureWidth)];
-    if (place >= 0) choose(place);
+// The place under each pixel of a canvas.
+function placesUnder(width, height) {
+  const lines = (count, start, size) =>
+    Int32Array.from({ length: count }, (_, at) => pixelAt(start + (at + 0.5) / count / view.zoom, size));
+  const columns = lines(width, view.left, pictureWidth), places = new Int32Array(width * height);
+  lines(height, view.top, pictureHeight).forEach((row, y) => {
+    for (let x = 0; x < width; x++) places[y * width + x] = arrays.picture[row * pictureWidth + columns[x]];
   });
-  canvas.addEventListener("keydown", (event) => {
-    const place = movedPlace(state.place, event.key);
-    if (place === null) return;
-    event.preventDefault();
-    choose(place);
-  });
-
-  return {
-    draw(step) {
-      const { picture } = arrays, image = new ImageData(pictureWidth, pictureHeight);
-      const first = arrays[name].length > placeCount ? step * placeCount : 0;
-      picture.forEach((place, pixel) => {
-        const edge = outlined && [1, pictureWidth].some((next) => (picture[pixel + next] ?? place) !== place);
-        if (!edge && place < 0) return;
-        image.data.set(edge ? [90, 90, 90] : paint(arrays[name][first + place]), 4 * pixel);
-        image.data[4 * pixel + 3] = 255;
-      });
-      canvas.getContext("2d").putImageData(image, 0, 0);
-    },
-    mark(position) {
-      marker.hidden = !position;
-      if (position) Object.assign(marker.style, { left: `${100 * position[0]}%`, top: `${100 * position[1]}%` });
-    },
-  };
+  return places;
 }
+
+function placeColours({ name, paint }, light) {
+  const first = binOf(name, 0, state.step), colours = new Uint32Array(placeCount);
+  for (let place = 0; place < placeCount; place++) {
+    const colour = paint(first + place), level = light ? light[place] : LIT;
+    colours[place] = level === LIT ? colour : level === COVERED ? paler(colour) : paler(paler(colour));
+  }
+  return colours;
+}
+
+function drawPlaces(map, context, width, height) {
+  const light = lighting(arrays[map.name].length > placeCount), colours = placeColours(map, light);
+  const image = new ImageData(width, height), pixels = new Uint32Array(image.data.buffer);
+  const places = placesUnder(width, height);
+  const hasEdges = data.names.places && width * height * view.zoom ** 2 > 250 * placeCount;
+  const isLit = (place) => light[place] === LIT;
+  for (let at = 0; at < places.length; at++) {
+    const place = places[at];
+    const east = (at + 1) % width ? places[at + 1] : place;
+    const south = at + width < places.length ? places[at + width] : place;
+    pixels[at] = place < 0 ? WHITE : colours[place];
+    if (east === place && south === place) continue;
+    if (light && (isLit(east) !== isLit(place) || isLit(south) !== isLit(place))) pixels[at] = BLACK;
+    else if (hasEdges) pixels[at] = EDGE;
+  }
+  context.putImageData(image, 0, 0);
+}
+
+// Lines come as pairs of whole numbers up to 32767, with a negative pair after each line.
+function drawLines(context, points, width, height) {
+  context.beginPath();
+  for (let at = 0; at < points.length; at += 2) {
+    if (points[at] < 0) continue;
+    const [x, y] = toFrame([points[at] / 32767, points[at + 1] / 32767]);
+    context[points[at - 2] >= 0 ? "lineTo" : "moveTo"](x * width, y * height);
+  }
+  context.stroke();
+}
+
+function drawMap(map) {
+  const { canvas } = map, context = canvas.getContext("2d"), scale = Math.min(devicePixelRatio, 2);
+  const width = (canvas.width = Math.max(Math.round(canvas.clientWidth * scale), 1));
+  const height = (canvas.height = Math.max(Math.round(width / ASPECT), 1));
+  drawPlaces(map, context, width, height);
+  for (const [kind, [strokeStyle, thickness]] of Object.entries(OUTLINES)) {
+    Object.assign(context, { strokeStyle, lineWidth: thickness * scale, lineJoin: "round" });
+    if (arrays[kind]) drawLines(context, arrays[kind], width, height);
+  }
+  const [x, y] = toFrame(centreOf(state.place));
+  for (const [strokeStyle, thickness] of [["#fff", 4], ["#000", 2]]) {
+    Object.assign(context, { strokeStyle, lineWidth: thickness * scale }).beginPath();
+    context.arc(x * width, y * height, 6 * scale, 0, 2 * Math.PI);
+    context.stroke();
+  }
+  map.isStale = false;
+}
+
+function drawStale(all = false) {
+  for (const map of maps.filter((each) => each.isStale)) {
+    const { top, bottom } = map.canvas.getBoundingClientRect();
+    if (all || (bottom > -100 && top < innerHeight + 100)) drawMap(map);
+  }
+}
+
+function redraw() {
+  for (const map of maps) map.isStale = true;
+  requestAnimationFrame(() => drawStale());
+}
+
+function makeMap(caption, name) {
+  const canvas = element("canvas", { tabIndex: 0, role: "application" });
+  canvas.ariaLabel = `Map: ${caption}. Arrow keys choose a place, and plus and minus zoom.`;
+  Object.assign(canvas.style, { aspectRatio: ASPECT, maxWidth: `${440 * ASPECT}px` });
+  maps.push({ name, canvas, paint: painter(name), isStale: true });
+  listenTo(canvas, name);
+  return canvas;
+}
+
+addEventListener("scroll", () => drawStale());
+addEventListener("resize", redraw);
+addEventListener("beforeprint", () => drawStale(true));
