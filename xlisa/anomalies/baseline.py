@@ -201,7 +201,8 @@ def _overhangs(period: slice, layout: Layout) -> bool:
         return False
     # Half a step more allows for months of unequal length.
     before, after = times[0] - (times[1] - times[0]) * 3 // 2, times[-1] + (times[-1] - times[-2]) * 3 // 2
-    held = positions_of_labels(period, type(times)([before, after]))
+    index = xr.CFTimeIndex if isinstance(times, xr.CFTimeIndex) else pd.Index
+    held = positions_of_labels(period, index([before, after]))
     return (0 in held and period.start is not None) or (1 in held and period.stop is not None)
 
 
