@@ -14,7 +14,8 @@ from tests.support import noise
         (["--hotspots", "arcgis"], "the normal approximation"),
     ],
 )
-def test_flags_choose_the_hot_spots(command, tmp_path, flags, words):
+def test_flags_choose_the_hot_spots(command, tmp_path, monkeypatch, flags, words):
+    monkeypatch.chdir(tmp_path)
     noise(30, 6, 6).to_netcdf("panel.nc")
     assert command("report", "panel.nc", *flags)[0] == 0
     assert words in (tmp_path / "report.html").read_text(encoding="utf-8")

@@ -12,11 +12,12 @@ from tests.support import grid, quietly
 
 
 def heat_wave():
-    """Forty years on cells of one degree over Iberia, with a hot spell, a cold one and a corner that warms."""
+    """Forty years over Iberia, with two hot spells, a cold one and a corner that warms."""
     values = np.random.default_rng(0).normal(size=(40, 12, 16))
     values[33:36, 2:7, 9:14] += 7
     values[35, 1:8, 8:15] += 7
     values[31, 7:11, 6:9] -= 8
+    values[39, :2, :3] += 8
     values[:, 9:, :3] += np.arange(40)[:, None, None] / 2.5
     panel = grid(values, np.arange(1981, 2021)).assign_attrs(units="K")
     return panel.assign_coords(x=np.arange(-11.5, 4), y=np.arange(45.5, 34, -1)).rio.write_crs(4326)

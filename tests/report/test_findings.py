@@ -93,7 +93,7 @@ def test_the_trend_has_its_area_and_its_median_slope(report):
 
 def test_morans_i_is_the_global_statistic(tmp_path):
     panel = PANEL[32:36].where(np.random.default_rng(1).random((4, 12, 16)) > 0.6)
-    expected = panel.stlisa.global_moran(permutations=0).statistic
+    expected = panel.stlisa.global_moran(permutations=9, seed=0).statistic
     np.testing.assert_allclose(Report(panel, tmp_path / "r.html").data["overall"], expected, rtol=1e-9)
 
 
@@ -105,7 +105,6 @@ def test_a_lasting_departure_is_dated(tmp_path):
         "They first reached their widest in 2032: 100% of the area tested (64 square units). Over half has "
         "been hot at every step from 2035 on."
     )
-    assert findings["Cold spots"] == "No place was cold at any step."
 
 
 def test_the_largest_hot_episode_is_told_beside_larger_cold_ones(tmp_path):
@@ -142,6 +141,7 @@ def test_places_go_by_name_and_points_by_count(tmp_path):
     with quietly():
         hot = panel.stlisa.getis_ord(weights=weights, permutations="all", correction="fdr").squeeze() == 1
     findings = Report(panel, tmp_path / "r.html", weights=weights).findings
+    assert findings["Cold spots"] == "No place is cold."
     assert f"of the places tested ({int(hot.sum())} places)" in findings["Hot spots"]
     assert findings["Largest patch"].endswith(f" and {int(hot.sum()) - 3} more.")
     named = re.findall(r"[A-H]\d", findings["Largest patch"])

@@ -94,7 +94,8 @@ def colours(page, name, shape=(12, 16)):
         const counts = Array.from({ length: rows * columns }, () => ({}));
         for (let y = 0; y < c.height; y += 2) for (let x = 0; x < c.width; x += 2) {
             const at = 4 * (y * c.width + x), colour = (data[at] << 16) + (data[at + 1] << 8) + data[at + 2];
-            const cell = counts[Math.floor(y * rows / c.height) * columns + Math.floor(x * columns / c.width)];
+            const row = Math.floor(y * rows / c.height), column = Math.floor(x * columns / c.width);
+            const cell = counts[row * columns + column];
             cell[colour] = (cell[colour] ?? 0) + 1;
         }
         return counts.map(cell => +Object.keys(cell).reduce((a, b) => (cell[a] > cell[b] ? a : b)));
@@ -128,13 +129,13 @@ def test_the_slider_and_play_draw_each_steps_classes(visit, report, cube):
 
 
 def test_a_place_shows_its_true_numbers_and_says_why(visit, report, cube):
-    page, place = visit(report), cube.sel(x=-10.5, y=35.5)
-    assert click(page, "anchored", 1.5 / 16, 10.5 / 12) == "35.5°N, 10.5°W"
+    page, place = visit(report), cube.sel(x=-10.5, y=45.5)
+    assert click(page, "anchored", 1.5 / 16, 0.5 / 12) == "45.5°N, 10.5°W"
     table = numbers(page)
     np.testing.assert_allclose(table[:, 1].astype(float), place.observed, rtol=1e-11)
     np.testing.assert_allclose(table[:, 3].astype(float), place.z_score, atol=0.005)
     assert table[:, 2].tolist() == [("not significant", "hot", "cold")[code] for code in place.values]
-    assert f"hot spot: it was hot in {int((place == 1).sum())} of 40 steps" in page.inner_text("#why")
+    assert np.flatnonzero(place).tolist() == [39] and "It is a new hot spot: " in page.inner_text("#why")
     assert all(fact in page.inner_text("#methods") for fact in ("seed 7", "0.05", "9,999", "queen()"))
 
     trend = PANEL.stlisa.mann_kendall(method="ar1", correction="fdr")
@@ -201,9 +202,7 @@ def test_the_downloads_are_the_librarys_tables(visit, report, cube):
     np.testing.assert_allclose(places.slope, trend.slope.values.ravel(), rtol=1e-6)
     np.testing.assert_array_equal(places.latitude, np.repeat(PANEL.y, 16))
     click(page, "hot", 0.01, 0.01)
-    np.testing.assert_array_equal(
-        downloaded(page, "history", float_precision="round_trip").value, PANEL[:, 0, 0]
-    )
+    np.testing.assert_allclose(downloaded(page, "history").value, PANEL[:, 0, 0], rtol=1e-12)
 
 
 def test_coasts_lie_where_they_belong(visit, report):

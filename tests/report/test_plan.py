@@ -1,9 +1,12 @@
 """Which analysis a panel gets, what its options mean, and how often it is read."""
 
+import re
+
 import dask.array as da
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from scipy import ndimage
 
 import xlisa
@@ -40,6 +43,13 @@ def test_a_long_record_is_tested_against_its_own_history(write, steps, last):
     assert f"against {first} to {last} (anomaly hot spots). The record has {steps} " in report.text(
         "approach"
     )
+
+
+def test_axes_need_no_coordinates_and_may_come_in_any_order(write):
+    bare = xr.DataArray(PANEL.values, dims=("a", "b", "c")).expand_dims(member=["one"]).transpose()
+    report = write(bare, time_dim="a", y_dim="b", x_dim="c")
+    assert report.holds("hot", PANEL.stlisa.anomaly_hotspots(baseline=slice(1981, 2010), correction="fdr"))
+    assert re.match(r"A hot episode from 33 to 35 covered \d+ cells", report.findings["Largest episode"])
 
 
 def test_a_short_record_gets_gi_star_and_all_permutations(write):

@@ -46,12 +46,12 @@ def baseline_words(plan: ReportPlan, words: Wording) -> str:
 def _reason(plan: ReportPlan, words: Wording) -> str:
     if plan.is_chosen:
         return "This analysis was chosen by the report's author."
-    if words.layout.shape[0] == 1:
-        return "One map has no history to be tested against."
     record = f"The record has {plan.cycles:,} {plan.unit.removesuffix('s' * (plan.cycles == 1))}"
     if plan.hotspots == "anomaly":
         is_long = plan.cycles >= LONG_RECORD
         return f"{record}, enough for that test." if is_long else "A baseline was given for that test."
+    if words.layout.shape[0] == 1:
+        return "One map has no history to be tested against."
     if has_uneven_dates(words.layout):
         return "The dates are too uneven to test each place against its own history."
     if plan.cycles >= LONG_RECORD or plan.baseline is not None:
@@ -80,6 +80,8 @@ def approach(found: Findings, plan: ReportPlan, words: Wording) -> str:
     parts.append(
         f"The tests allow for their number, by {_CORRECTIONS[hot['correction']]} at {hot['alpha']:g}."
     )
+    if hot["correction"] == "fdr":
+        parts.append(f"Up to about {100 * hot['alpha']:g}% of the bins that are marked may still be chance.")
     if "trend" in found.attrs:
         seasons = " and for the seasons" * plan.has_seasons
         parts.append(f"The trend test allows for serial correlation{seasons}.")

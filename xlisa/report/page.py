@@ -54,7 +54,8 @@ def _read(panel: xr.DataArray, options: Options) -> Layout:
         )
     if not layout.space_dims:
         raise XlisaError(f"A report needs places, and the panel has only {list(panel.dims)}. Give a map.")
-    return options.layout(layout.source.compute()) if fits(layout.source) else layout
+    panel = layout.source.squeeze(layout.extra_dims)
+    return options.layout(panel.compute() if fits(panel) else panel)
 
 
 def write_report(

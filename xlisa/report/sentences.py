@@ -91,7 +91,8 @@ def _extent(found: Findings, words: Wording) -> Iterator[Sentence]:
     for kind in ("hot", "cold"):
         shares = (totals[kind] / totals.sum(axis=1)).to_numpy()
         if not np.nanmax(shares) > 0:
-            yield Sentence(f"{kind.title()} spots", f"No place was {kind} at any step.")
+            text = f"No place is {kind}." if len(shares) == 1 else f"No place was {kind} at any step."
+            yield Sentence(f"{kind.title()} spots", text)
             continue
         most = int(np.nanargmax(shares))
         size = f"{percent(shares[most])} of {words.whole} tested ({words.size(totals[kind].iloc[most])})"
