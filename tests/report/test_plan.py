@@ -1,5 +1,6 @@
 """Which analysis a panel gets, what its options mean, and how often it is read."""
 
+import json
 import re
 
 import dask.array as da
@@ -183,7 +184,7 @@ def test_a_lazy_panel_that_fits_is_read_once(write):
     assert sum(reads) == PANEL.size
 
 
-@pytest.mark.parametrize(("panel", "held"), [(PANEL, 4 * PANEL.size), (monthly(2), 0)])
+@pytest.mark.parametrize(("panel", "held"), [(PANEL, PANEL.size), (monthly(2), 0)])
 def test_a_panel_that_does_not_fit_gives_the_same_report(write, monkeypatch, panel, held):
     """With room for the classes, and with room for nothing."""
     expected = write(panel)
@@ -191,8 +192,50 @@ def test_a_panel_that_does_not_fit_gives_the_same_report(write, monkeypatch, pan
     report = write(counting(panel, reads := []))
     assert sum(reads) > panel.size
     assert (report.findings, report.text("warnings")) == (expected.findings, expected.text("warnings"))
+    np.testing.assert_allclose(report.data["overall"], expected.data["overall"], rtol=1e-9)
     for name in ("hot", "episode", "pattern", "trend", "slope", "anchored", "cluster"):
         assert report.holds(name, expected.array(name)), name
+
+
+def test_a_thinned_map_keeps_true_areas_and_says_what_is_of_the_places_shown(write, monkeypatch):
+    panel = PANEL.assign_coords(x=2e5 * PANEL.x, y=1e5 * PANEL.y - 6e6).rio.write_crs(3413)
+    whole = write(panel)
+    monkeypatch.setattr("xlisa.report.display._MOST_PIXELS", 50)
+    assert write(panel).findings == whole.findings
+    monkeypatch.setattr("xlisa.report.analyst._MOST_CLUSTERED", 100)
+    monkeypatch.setattr("xlisa.report.analyst._MOST_SLOPED", 100)
+    report, trend = write(panel), panel.stlisa.mann_kendall(method="ar1", correction="fdr")
+    steps = json.loads(report.array("tables").tobytes())["steps"]
+    cube = panel.stlisa.anomaly_hotspots(baseline=slice(1981, 2010), correction="fdr")
+    np.testing.assert_allclose(
+        [row[2] for row in steps[1:]], cube.stlisa.summary(measure="area").hot, rtol=1e-9
+    )
+    assert report.findings["Largest episode"] == whole.findings["Largest episode"]
+    slope = trend.slope.where(trend.trend == 1)[::2, ::2].median()
+    assert f"slope of {slope:.3g} K per year among the places shown." in report.findings["Trend"]
+    shown = panel.stlisa.moran(benchmark="first", permutations="all")[:, ::2, ::2]
+    assert report.holds("cluster", shown.stlisa.cluster_sequences(min_size=0.01, method="two-stage").cluster)
+    assert "at the places that the maps show" in report.text("methods")
+
+
+@pytest.mark.parametrize("hotspots", ["getis_ord", "arcgis"])
+def test_lasting_spots_get_the_patterns_of_emerging_hotspots(write, hotspots):
+    panel = noise(30, 15, 15)
+    for left, (first, last) in zip((0, 5, 10), ((5, 9), (7, 7), (9, 5)), strict=True):
+        panel[:, :3, left : left + 4] += np.linspace(first, last, 30)[:, None, None]
+        panel[:, -3:, left : left + 4] -= np.linspace(first, last, 30)[:, None, None]
+    if hotspots == "arcgis":
+        expected = panel.stlisa.emerging_hotspots()
+    else:
+        expected = panel.stlisa.getis_ord(**GI).stlisa.emerging_hotspots(trend_method="ar1", trend_alpha=0.05)
+    report, lasts = write(panel, hotspots=hotspots), abs(expected.pattern.astype(int)).isin([3, 4, 5])
+    assert {3, 4, 5, -3, -4, -5} <= set(np.unique(expected.pattern)) and report.holds(
+        "pattern", expected.pattern
+    )
+    np.testing.assert_allclose(
+        report.array("patternTrendP"), expected.trend_p.where(lasts).values.ravel(), rtol=1e-6
+    )
+    assert report.holds("coldSteps", (expected.lisa == 2).sum("time"))
 
 
 def test_a_lazy_panel_gets_the_same_warnings(tmp_path, monkeypatch):

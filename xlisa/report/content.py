@@ -52,12 +52,10 @@ def _clusters(clusters: xr.Dataset, steps: np.ndarray) -> list[dict[str, Any]]:
 
 
 def _of_patterns(maps: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-    steps = maps["n_valid"].astype(np.int32)
-    hot, cold = (np.nan_to_num(maps[name] * steps).round() for name in ("hot_share", "cold_share"))
     return {
-        "tested": steps,
-        "hotSteps": hot.astype(np.int32),
-        "coldSteps": cold.astype(np.int32),
+        "tested": maps["tested_steps"],
+        "hotSteps": maps["hot_steps"],
+        "coldSteps": maps["cold_steps"],
         "patternTrendZ": _hundredths(maps["trend_z"]),
         "patternTrendP": maps["trend_p"].astype(np.float32),
     }
@@ -144,7 +142,7 @@ def data_of(found: Findings, plan: ReportPlan, words: Wording, arrays: Mapping[s
     if "anomaly" in arrays:
         ranges["anomaly"] = _range(arrays["anomaly"], is_centred=True)
     if "slope" in arrays:
-        ranges["trend"] = _range(arrays["slope"][np.isin(arrays["trend"], (-1, 1))], is_centred=True)
+        ranges["trend"] = _range(np.concatenate([*found.slopes.values()]), is_centred=True)
     episodes = [
         each._asdict() | {"peak": words.steps[each.peak], "step": words.nearest_shown(each.peak)}
         for each in describe_episodes(found.episodes, words)
@@ -158,6 +156,7 @@ def data_of(found: Findings, plan: ReportPlan, words: Wording, arrays: Mapping[s
         "episodes": episodes,
         "episodeCount": 0 if found.episodes is None else len(found.episodes.table),
         "clusters": found.clusters and _clusters(found.clusters, steps),
+        "clustered": "Places" if found.attrs.get("cluster", {}).get("is_whole") else "Places shown",
         "benchmark": "anchored" in found.attrs and benchmark_words(found.attrs["anchored"]),
         "slopeUnits": "trend" in found.attrs and words.slope_units(found.attrs["trend"]),
         "times": [words.steps[step] for step in steps],

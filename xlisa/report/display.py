@@ -16,7 +16,7 @@ from xlisa.panel.outline import grid_edges, is_even, is_south_up, shapes_of, str
 # Before base64. With the picture and the script, the page stays under 20 MB even on noise.
 _BUDGET_BYTES = 11_500_000
 _MOST_STEPS, _MOST_PIXELS, _WIDTH, _LONGEST_LABEL = 300, 250_000, 1600, 60
-_BIN_BYTES, _PLACE_BYTES = 12, 48  # beside the values; classes compress to under a byte
+_BIN_BYTES, _PLACE_BYTES = 8, 48  # beside values and anomalies; classes compress to under a byte
 _LONGEST_SIDE = 16_000
 
 
@@ -125,9 +125,10 @@ def _label_bytes(layout: Layout) -> int:
     return 6 * min(longest, _LONGEST_LABEL)
 
 
-def display_of(layout: Layout) -> Display:
+def display_of(layout: Layout, *, has_anomalies: bool) -> Display:
     count, dtype = layout.shape[0], layout.source.dtype
     value_bytes = 4 if dtype == np.float32 and "scale_factor" not in layout.source.attrs else 8
+    value_bytes += 4 * has_anomalies
     steps = np.linspace(0, count - 1, min(count, _MOST_STEPS)).round().astype(int)
     each = len(steps) * (_BIN_BYTES + value_bytes) + _PLACE_BYTES + _label_bytes(layout)
     display = (_of_grid if layout.is_grid else _of_places)(

@@ -46,7 +46,8 @@ def baseline_words(plan: ReportPlan, words: Wording) -> str:
 def _reason(plan: ReportPlan, words: Wording) -> str:
     if plan.is_chosen:
         return "This analysis was chosen by the report's author."
-    record = f"The record has {plan.cycles:,} {plan.unit.removesuffix('s' * (plan.cycles == 1))}"
+    whole = "whole " * (plan.normals.seasons.count > 1)
+    record = f"The record has {plan.cycles:,} {whole}{plan.unit.removesuffix('s' * (plan.cycles == 1))}"
     if plan.hotspots == "anomaly":
         is_long = plan.cycles >= LONG_RECORD
         return f"{record}, enough for that test." if is_long else "A baseline was given for that test."
@@ -152,8 +153,9 @@ def _of_moran(found: Findings) -> Iterator[str]:
         yield f"For the anchored view: {_test(found.attrs['anchored'])}"
     if clusters := found.attrs.get("cluster"):
         chosen = " at the elbow" if clusters["n_clusters"] == clusters["elbow_clusters"] else ""
+        places = "all places" if clusters["is_whole"] else "the places that the maps show"
         yield (
-            "The places' sequences of anchored classes were clustered by average linkage "
+            f"The sequences of anchored classes at {places} were clustered by average linkage "
             f"({clusters['method']}) on the improved Hamming distance of Yu et al. (2025), leaving out "
             f"places that lack over {clusters['max_missing']:.0%} of the steps, and cut{chosen} into "
             f"{clusters['n_clusters']} clusters of at least {MIN_CLUSTER:.0%} of the places."

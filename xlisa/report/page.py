@@ -18,8 +18,8 @@ from xlisa.local.engine.options import Options
 from xlisa.panel.dims import Dims
 from xlisa.panel.layout import Layout
 from xlisa.patches.surface import surface_of
+from xlisa.report.analyst import Analyst
 from xlisa.report.display import display_of
-from xlisa.report.findings import Analyst
 from xlisa.report.plan import plan_for
 from xlisa.report.rendering import render
 from xlisa.report.sampling import Sampler, fits
@@ -58,6 +58,15 @@ def _read(panel: xr.DataArray, options: Options) -> Layout:
     return options.layout(panel.compute() if fits(panel) else panel)
 
 
+def _in_a_report(warning: XlisaWarning, hotspots: str) -> str:
+    """An analysis's warning, with a word more where a report cannot take its remedy."""
+    if "max_missing" in warning.names:
+        return f"In the sequence clusters, {warning.marked} That takes a separate analysis."
+    if hotspots == "arcgis" and "normal approximation" in warning.marked:
+        return f"{warning.marked} For the hot spots of a report, use {example('hotspots', 'getis_ord')}."
+    return warning.marked
+
+
 def write_report(
     panel: xr.DataArray,
     target: str | os.PathLike[str],
@@ -86,7 +95,7 @@ def write_report(
 
     The page opens with any warnings and with its findings: the hot and cold spots, their largest episodes,
     their emerging patterns, and the trend. Maps of these follow, then Moran's clusters, tables to download
-    and the methods. The whole panel is analysed, and a large one is thinned for display only.
+    and the methods. The whole panel is tested, and a large one is thinned for display only.
 
     Parameters
     ----------
@@ -157,15 +166,13 @@ def write_report(
     with warnings.catch_warnings(record=True, action="always", category=XlisaWarning) as caught:
         layout = _read(panel, options)
         plan = plan_for(layout, options, hotspots, baseline, cycle)
-        display, area_column = display_of(layout), surface_of(layout).column
-        sampler = Sampler(layout, display, "area" if area_column else "bins")
+        display = display_of(layout, has_anomalies=plan.takes_anomalies or plan.hotspots == "anomaly")
+        sampler = Sampler(layout, display, surface_of(layout))
         found = Analyst(sampler, plan, options, {"permutations": permutations, "seed": seed}).run(n_clusters)
     ours = [each.message for each in caught if isinstance(each.message, XlisaWarning)]
-    notices = list(dict.fromkeys(each.marked for each in ours))
-    if plan.hotspots == "arcgis":
-        remedy = f" For the hot spots of a report, use {example('hotspots', 'getis_ord')}."
-        notices = [each + remedy * ("normal approximation" in each) for each in notices]
-    page = render(title, found, plan, Wording(layout, display, area_column), [*map(unmarked, notices)])
+    notices = list(dict.fromkeys(_in_a_report(each, plan.hotspots) for each in ours))
+    words = Wording(layout, display, sampler.surface.column)
+    page = render(title, found, plan, words, [*map(unmarked, notices)])
     with reported(f"Writing {location}", "Any earlier report is unharmed. Remove the cause and write again."):
         location.write(page.encode(errors="replace"), flush=True)
     for notice in notices:

@@ -127,8 +127,8 @@ def _patterns(found: Findings, words: Wording) -> str:
 def _trend(found: Findings, words: Wording) -> str:
     totals, parts = tested(found.totals["trend"]).iloc[0], []
     units = words.slope_units(found.attrs["trend"])
-    shown = found.shown["trend"]
-    among = " among the places shown" * (shown["class"].size < math.prod(words.layout.shape[1:]))
+    is_thinned = found.shown["trend"]["class"].size < math.prod(words.layout.shape[1:])
+    among = " among the places shown" * (is_thinned and not found.attrs["trend"]["is_whole"])
     for code, name, noun in ((1, "increasing", "rise"), (-1, "decreasing", "fall")):
         if not totals[name]:
             parts.append(f"No place has a significant {noun}.")
@@ -137,7 +137,7 @@ def _trend(found: Findings, words: Wording) -> str:
             f"There is a significant {noun} in {percent(totals[name] / totals.sum())} of {words.whole} "
             f"tested ({words.size(totals[name])})"
         )
-        if (slopes := shown["slope"][shown["class"] == code]).size:
+        if (slopes := found.slopes[code]).size:
             text += f", with a median slope of {rounded(np.median(slopes))} {units}{among}"
         parts.append(f"{text}.")
     return " ".join(parts) if totals.drop("no trend").any() else "No place has a significant trend."

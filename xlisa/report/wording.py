@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
@@ -88,8 +89,10 @@ class Wording:
 
     def when(self, step: int) -> str:
         """A step, with its preposition."""
-        is_dated = self.layout.time_dim in self.layout.source.coords
-        return f"in {self.steps[step]}" if is_dated else f"at step {self.steps[step]}"
+        name = self.steps[step]
+        if re.fullmatch(r"\d{4}(-\d\d)?", name) and self.layout.time_dim in self.layout.source.coords:
+            return f"in {name}"
+        return f"on {name}" if re.match(r"\d{4}-\d\d-\d\d", name) else f"at step {name}"
 
     def size(self, total: float) -> str:
         if self.area_column is None:

@@ -95,6 +95,19 @@ def _histories(classes: np.ndarray, z: np.ndarray, test: TrendTest) -> dict[str,
     }
 
 
+def lasting_histories(classes: np.ndarray, z: np.ndarray, test: TrendTest) -> dict[str, np.ndarray]:
+    """The same patterns at less cost: the trend is NaN but where a spot lasts, since only there it counts."""
+    places = classes.shape[1]
+    pattern, counts = np.empty(places, np.int8), np.zeros((3, places), np.int32)
+    _patterns(classes, np.zeros(places, np.int8), pattern, counts)
+    found = {"pattern": pattern, "trend_z": np.full(places, np.nan), "trend_p": np.full(places, np.nan)}
+    if (lasts := np.isin(pattern, (_PERSISTENT, -_PERSISTENT))).any():
+        tested = _histories(classes.compress(lasts, axis=1), z.compress(lasts, axis=1), test)
+        for name, values in found.items():
+            values[lasts] = tested[name]
+    return found | {"tested_steps": counts[0], "hot_steps": counts[_HOT], "cold_steps": counts[_COLD]}
+
+
 def emerging_hotspots(
     data: xr.DataArray,
     *,

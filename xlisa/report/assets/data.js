@@ -3,8 +3,12 @@ const data = JSON.parse(document.getElementById("data").textContent);
 const arrays = {};
 const byId = (id) => document.getElementById(id);
 const TYPES = {
-  uint8: Uint8Array, int8: Int8Array, int16: Int16Array, int32: Int32Array,
-  float32: Float32Array, float64: Float64Array,
+  uint8: Uint8Array,
+  int8: Int8Array,
+  int16: Int16Array,
+  int32: Int32Array,
+  float32: Float32Array,
+  float64: Float64Array,
 };
 const stepCount = data.times.length;
 const placeCount = data.names.places?.length ?? data.names.rows.length * data.names.columns.length;
@@ -81,7 +85,13 @@ function legend(entries) {
 
 function strip(name, codes) {
   const entries = codes.map((code) => entryOf(name, code));
-  const made = element("div", { className: "strip", role: "img", ariaLabel: entries.map((entry) => entry[1]).join(", ") });
-  made.append(...entries.map(([, label, colour], step) => painted("i", "", colour, `${data.times[step]}: ${label}`)));
+  const made = element("div", {
+    className: "strip",
+    role: "img",
+    ariaLabel: entries.map((entry) => entry[1]).join(", "),
+  });
+  made.append(
+    ...entries.map(([, label, colour], step) => painted("i", "", colour, `${data.times[step]}: ${label}`)),
+  );
   return made;
 }

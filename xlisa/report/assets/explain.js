@@ -19,15 +19,20 @@ function definition(code) {
 }
 
 function explainPattern(place) {
-  const code = arrays.pattern[place], tested = arrays.tested[place];
+  const code = arrays.pattern[place],
+    tested = arrays.tested[place];
   if (code === -128) return `It has no pattern, because it was tested in only ${tested} steps.`;
-  const hot = arrays.hotSteps[place], cold = arrays.coldSteps[place];
+  const hot = arrays.hotSteps[place],
+    cold = arrays.coldSteps[place];
   if (code === 0) {
-    return `It has no pattern: it was hot in ${hot} and cold in ${cold} of ${tested} steps, ` +
-      "which is under 90% for each, and it is neither at the last one.";
+    return (
+      `It has no pattern: it was hot in ${hot} and cold in ${cold} of ${tested} steps, ` +
+      "which is under 90% for each, and it is neither at the last one."
+    );
   }
   const [side, other, times, against] = code > 0 ? ["hot", "cold", hot, cold] : ["cold", "hot", cold, hot];
-  const share = `it was ${side} in ${times} of ${tested} steps`, p = arrays.patternTrendP[place];
+  const share = `it was ${side} in ${times} of ${tested} steps`,
+    p = arrays.patternTrendP[place];
   const trend = `(Mann-Kendall z = ${scoreText(arrays.patternTrendZ[place])}, ${pText(p)})`;
   const reason = [
     `it is ${side} at the last step, and was never hot or cold before`,
@@ -44,7 +49,8 @@ function explainPattern(place) {
 }
 
 function explainClass(name, bin) {
-  const code = arrays[name][bin], label = entryOf(name, code)[1];
+  const code = arrays[name][bin],
+    label = entryOf(name, code)[1];
   if (code === -2) return "undefined (it has no valid neighbour, or nothing to be tested against)";
   if (code === 0) return "not significant";
   if (name === "hot") return `a ${label} spot`;
@@ -55,25 +61,31 @@ function explainClass(name, bin) {
 function explainTrend(place) {
   const code = arrays.trend[place];
   if (code === -128) return "It has too few values for a trend.";
-  const slope = `${number(arrays.slope[place], 3)} ${data.slopeUnits}`, p = pText(arrays.trendP[place]);
-  return code ? `Its values ${code > 0 ? "rise" : "fall"} significantly: the slope is ${slope} (${p}).`
+  const slope = `${number(arrays.slope[place], 3)} ${data.slopeUnits}`,
+    p = pText(arrays.trendP[place]);
+  return code
+    ? `Its values ${code > 0 ? "rise" : "fall"} significantly: the slope is ${slope} (${p}).`
     : `Its trend is not significant, once the number of tests is allowed for (slope ${slope}, ${p}).`;
 }
 
 function explainStep(place, step) {
-  const bin = step * placeCount + place, when = stepCount > 1 ? `At ${data.times[step]}` : "Here";
+  const bin = step * placeCount + place,
+    when = stepCount > 1 ? `At ${data.times[step]}` : "Here";
   if (Number.isNaN(arrays.value[bin])) return `${when} it has no data.`;
   const hot = arrays.hot[bin] === 0 ? "neither hot nor cold" : explainClass("hot", bin);
   const anchored = arrays.anchored ? `, and against ${data.benchmark} ${explainClass("anchored", bin)}` : "";
-  return `${when} the value is ${valueText(arrays.value[bin])}, and the place is ${hot}. ` +
-    `Its Moran class against its own step is ${explainClass("relative", bin)}${anchored}.`;
+  return (
+    `${when} the value is ${valueText(arrays.value[bin])}, and the place is ${hot}. ` +
+    `Its Moran class against its own step is ${explainClass("relative", bin)}${anchored}.`
+  );
 }
 
 function explain(place, step) {
   const sentences = [explainStep(place, step)];
   if (arrays.pattern) sentences.push(explainPattern(place));
   if (arrays.trend) sentences.push(explainTrend(place));
-  if (arrays.cluster?.[place] > 0) sentences.push(`Its sequence belongs to cluster ${arrays.cluster[place]}.`);
+  if (arrays.cluster?.[place] > 0)
+    sentences.push(`Its sequence belongs to cluster ${arrays.cluster[place]}.`);
   return sentences.join(" ");
 }
 
@@ -84,6 +96,7 @@ function reading(name, place) {
     return Number.isNaN(value) ? "no data" : name === "value" ? valueText(value) : number(value, 3);
   }
   const label = entryOf(name, value)[1];
-  if (name === "trend" && value !== -128) return `${label}: ${number(arrays.slope[place], 3)} ${data.slopeUnits}`;
+  if (name === "trend" && value !== -128)
+    return `${label}: ${number(arrays.slope[place], 3)} ${data.slopeUnits}`;
   return name === "pattern" && value && value !== -128 ? `${label}\n${definition(value)}` : label;
 }

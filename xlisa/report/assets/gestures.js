@@ -9,7 +9,10 @@ function inFrame(canvas, { clientX, clientY }) {
 }
 
 const apart = (a, b) => Math.hypot(a.clientX - b.clientX, a.clientY - b.clientY);
-const between = (a, b = a) => ({ clientX: (a.clientX + b.clientX) / 2, clientY: (a.clientY + b.clientY) / 2 });
+const between = (a, b = a) => ({
+  clientX: (a.clientX + b.clientX) / 2,
+  clientY: (a.clientY + b.clientY) / 2,
+});
 
 function showTip(name, place, { clientX, clientY }) {
   const tip = byId("tip");
@@ -23,7 +26,8 @@ function showTip(name, place, { clientX, clientY }) {
 
 // One pointer drags, and two also pinch.
 function listenToPointers(canvas, name) {
-  const pointers = new Map(), placeOf = (event) => placeAt(toPicture(inFrame(canvas, event)));
+  const pointers = new Map(),
+    placeOf = (event) => placeAt(toPicture(inFrame(canvas, event)));
   let pressed = null;
   canvas.addEventListener("pointerdown", (event) => {
     pressed = pointers.size ? null : event;
@@ -33,7 +37,8 @@ function listenToPointers(canvas, name) {
   canvas.addEventListener("pointermove", (event) => {
     if (!pointers.has(event.pointerId)) return showTip(name, placeOf(event), event);
     if (pressed && apart(pressed, event) < CLICK_PIXELS) return;
-    const before = [...pointers.values()], after = [...pointers.set(event.pointerId, event).values()];
+    const before = [...pointers.values()],
+      after = [...pointers.set(event.pointerId, event).values()];
     const factor = before.length > 1 ? apart(...after) / apart(...before) || 1 : 1;
     const [from, to] = [before, after].map((each) => inFrame(canvas, between(...each)));
     [pressed, byId("tip").hidden] = [null, true];
@@ -54,11 +59,15 @@ function listenTo(canvas, name) {
   listenToPointers(canvas, name);
   canvas.addEventListener("dblclick", (event) => zoomBy(2, inFrame(canvas, event)));
   // The wheel alone scrolls the page, as a reader expects.
-  canvas.addEventListener("wheel", (event) => {
-    if (!event.ctrlKey && !event.metaKey) return;
-    event.preventDefault();
-    zoomBy(Math.exp(-within(event.deltaY, -40, 40) / 100), inFrame(canvas, event));
-  }, { passive: false });
+  canvas.addEventListener(
+    "wheel",
+    (event) => {
+      if (!event.ctrlKey && !event.metaKey) return;
+      event.preventDefault();
+      zoomBy(Math.exp(-within(event.deltaY, -40, 40) / 100), inFrame(canvas, event));
+    },
+    { passive: false },
+  );
   canvas.addEventListener("keydown", (event) => {
     if (event.ctrlKey || event.metaKey || event.altKey) return;
     if (event.key in ARROWS) showPlace(placeTowards(state.place, ARROWS[event.key]));

@@ -12,12 +12,24 @@ function showStep(step) {
 function showPlace(place) {
   state.place = byId("places").value = place;
   byId("name").textContent = `Place: ${placeName(place)}`;
-  const scores = VIEWS.map(([name, title, colour]) => [title, colour, historyOf(`${name}Z`, place).map(score)]);
-  const strips = VIEWS.flatMap(([name, title]) => [element("p", {}, title), strip(name, historyOf(name, place))]);
+  const scores = VIEWS.map(([name, title, colour]) => [
+    title,
+    colour,
+    historyOf(`${name}Z`, place).map(score),
+  ]);
+  const strips = VIEWS.flatMap(([name, title]) => [
+    element("p", {}, title),
+    strip(name, historyOf(name, place)),
+  ]);
   byId("history").replaceChildren(
     chart(data.captions.value, [["value", "#1c1c1c", historyOf("value", place)]]),
     chart("z-scores", scores, [0]),
-    element("figure", { className: "strips" }, element("figcaption", {}, "Classes, first step to last"), ...strips),
+    element(
+      "figure",
+      { className: "strips" },
+      element("figcaption", {}, "Classes, first step to last"),
+      ...strips,
+    ),
   );
   byId("numbers").replaceChildren(...numberRows(place));
   showStep(state.step);
@@ -25,7 +37,9 @@ function showPlace(place) {
 
 function showEpisode(row) {
   state.episode = row;
-  byId("episodes").querySelectorAll("button").forEach((button, at) => (button.ariaPressed = at === row));
+  byId("episodes")
+    .querySelectorAll("button")
+    .forEach((button, at) => (button.ariaPressed = at === row));
   if (row === null) return redraw();
   play(false);
   zoomBy(0);
@@ -41,15 +55,19 @@ function play(isOn) {
   byId("why").ariaLive = isOn ? "off" : "polite";
   if (!isOn) return;
   if (state.step === stepCount - 1) showStep(0);
-  player = setInterval(() => {
-    showStep(state.step + 1);
-    if (state.step === stepCount - 1) play(false);
-  }, within(10000 / stepCount, 80, 600));
+  player = setInterval(
+    () => {
+      showStep(state.step + 1);
+      if (state.step === stepCount - 1) play(false);
+    },
+    within(10000 / stepCount, 80, 600),
+  );
 }
 
 function keysOf(name) {
   if (name === "pattern") return [sizeTable(name, definition)];
-  if (name === "trend") return [...(arrays.trend.some((code) => code ** 2 === 1) ? [rampKey(name)] : []), sizeTable(name)];
+  if (name === "trend")
+    return [...(arrays.trend.some((code) => code ** 2 === 1) ? [rampKey(name)] : []), sizeTable(name)];
   if (name === "cluster") return [];
   if (data.ranges[name]) return [rampKey(name)];
   return [legend(data.legends[name].filter(([code]) => code >= 0 || arrays[name].includes(code)))];
@@ -66,12 +84,16 @@ function buildMaps() {
   }
   if (ASPECT === data.aspect) return;
   const stretch = number(Math.max(ASPECT / data.aspect, data.aspect / ASPECT), 2);
-  byId("notes").append(element("li", {}, `The maps are stretched ${stretch} times across their narrow side.`));
+  byId("notes").append(
+    element("li", {}, `The maps are stretched ${stretch} times across their narrow side.`),
+  );
 }
 
 function buildCharts() {
   const linesOf = (name, values) =>
-    data.legends[name].filter(([code]) => code > 0).map(([, label, colour]) => [label, colour, values[label]]);
+    data.legends[name]
+      .filter(([code]) => code > 0)
+      .map(([, label, colour]) => [label, colour, values[label]]);
   const counts = Object.entries(data.counts).map(([name, values]) => [name, linesOf(name, values)]);
   const all = [0, ...counts.flatMap(([, lines]) => lines.flatMap((line) => line[2]))];
   const shares = linesOf("hot", data.shares);

@@ -17,7 +17,8 @@ function lighting(isOverTime) {
 function placesUnder(width, height) {
   const lines = (count, start, size) =>
     Int32Array.from({ length: count }, (_, at) => pixelAt(start + (at + 0.5) / count / view.zoom, size));
-  const columns = lines(width, view.left, pictureWidth), places = new Int32Array(width * height);
+  const columns = lines(width, view.left, pictureWidth),
+    places = new Int32Array(width * height);
   lines(height, view.top, pictureHeight).forEach((row, y) => {
     for (let x = 0; x < width; x++) places[y * width + x] = arrays.picture[row * pictureWidth + columns[x]];
   });
@@ -25,17 +26,21 @@ function placesUnder(width, height) {
 }
 
 function placeColours({ name, paint }, light) {
-  const first = binOf(name, 0, state.step), colours = new Uint32Array(placeCount);
+  const first = binOf(name, 0, state.step),
+    colours = new Uint32Array(placeCount);
   for (let place = 0; place < placeCount; place++) {
-    const colour = paint(first + place), level = light ? light[place] : LIT;
+    const colour = paint(first + place),
+      level = light ? light[place] : LIT;
     colours[place] = level === LIT ? colour : level === COVERED ? paler(colour) : paler(paler(colour));
   }
   return colours;
 }
 
 function drawPlaces(map, context, width, height) {
-  const light = lighting(arrays[map.name].length > placeCount), colours = placeColours(map, light);
-  const image = new ImageData(width, height), pixels = new Uint32Array(image.data.buffer);
+  const light = lighting(arrays[map.name].length > placeCount),
+    colours = placeColours(map, light);
+  const image = new ImageData(width, height),
+    pixels = new Uint32Array(image.data.buffer);
   const places = placesUnder(width, height);
   const hasEdges = data.names.places && width * height * view.zoom ** 2 > 250 * placeCount;
   const isLit = (place) => light[place] === LIT;
@@ -63,7 +68,9 @@ function drawLines(context, points, width, height) {
 }
 
 function drawMap(map) {
-  const { canvas } = map, context = canvas.getContext("2d"), scale = Math.min(devicePixelRatio, 2);
+  const { canvas } = map,
+    context = canvas.getContext("2d"),
+    scale = Math.min(devicePixelRatio, 2);
   const width = (canvas.width = Math.max(Math.round(canvas.clientWidth * scale), 1));
   const height = (canvas.height = Math.max(Math.round(width / ASPECT), 1));
   drawPlaces(map, context, width, height);
@@ -72,7 +79,10 @@ function drawMap(map) {
     if (arrays[kind]) drawLines(context, arrays[kind], width, height);
   }
   const [x, y] = toFrame(centreOf(state.place));
-  for (const [strokeStyle, thickness] of [["#fff", 4], ["#000", 2]]) {
+  for (const [strokeStyle, thickness] of [
+    ["#fff", 4],
+    ["#000", 2],
+  ]) {
     Object.assign(context, { strokeStyle, lineWidth: thickness * scale }).beginPath();
     context.arc(x * width, y * height, 6 * scale, 0, 2 * Math.PI);
     context.stroke();

@@ -1,6 +1,9 @@
 // The tables on the page.
-const VIEWS = [["hot", "Hot spots", "#d95f02"], ["relative", "Relative Moran", "#777777"],
-  ["anchored", "Anchored Moran", "#0558a0"]].filter(([name]) => data.legends[name]);
+const VIEWS = [
+  ["hot", "Hot spots", "#d95f02"],
+  ["relative", "Relative Moran", "#777777"],
+  ["anchored", "Anchored Moran", "#0558a0"],
+].filter(([name]) => data.legends[name]);
 const absent = (name) => element("p", { className: "absent" }, data.leftOut[name]);
 const labelled = (colour, ...text) => element("span", {}, swatch(colour), ...text);
 
@@ -10,10 +13,23 @@ function scrolling(head, rows) {
 }
 
 function episodeTable() {
-  const overTime = stepCount > 1 ? [["From", "start"], ["To", "end"]] : [];
-  const peak = stepCount > 1 ? [["Peak", "peak"], ["Centre then", "centre"]] : [["Centre", "centre"]];
-  const columns = [...overTime, ["Covered", "size"], ...peak, ["Places", "places"]]
-    .filter(([, key]) => data.episodes.some((episode) => episode[key]));
+  const overTime =
+    stepCount > 1
+      ? [
+          ["From", "start"],
+          ["To", "end"],
+        ]
+      : [];
+  const peak =
+    stepCount > 1
+      ? [
+          ["Peak", "peak"],
+          ["Centre then", "centre"],
+        ]
+      : [["Centre", "centre"]];
+  const columns = [...overTime, ["Covered", "size"], ...peak, ["Places", "places"]].filter(([, key]) =>
+    data.episodes.some((episode) => episode[key]),
+  );
   const rows = data.episodes.map((episode, row) => {
     const colour = data.legends.hot.find((entry) => entry[1] === episode.kind)[2];
     const button = element("button", { ariaPressed: false }, swatch(colour), `${row + 1} ${episode.kind}`);
@@ -21,11 +37,17 @@ function episodeTable() {
     made.addEventListener("click", () => showEpisode(state.episode === row ? null : row));
     return made;
   });
-  const noun = stepCount > 1 ? "Episodes" : "Patches", all = data.episodeCount.toLocaleString("en");
+  const noun = stepCount > 1 ? "Episodes" : "Patches",
+    all = data.episodeCount.toLocaleString("en");
   const caption = data.episodeCount > rows.length ? `${noun}: the ${rows.length} largest of ${all}` : noun;
   const hint = "Click a row to light it up on the maps. A size is a description, not a test.";
-  return element("figure", {}, element("figcaption", {}, caption), element("p", { className: "hint" }, hint),
-    scrolling(["", ...columns.map(([title]) => title)], rows));
+  return element(
+    "figure",
+    {},
+    element("figcaption", {}, caption),
+    element("p", { className: "hint" }, hint),
+    scrolling(["", ...columns.map(([title]) => title)], rows),
+  );
 }
 
 // The classes that occur on a map of no one time, with their sizes. It serves as the map's legend.
@@ -40,22 +62,31 @@ function sizeTable(name, describe) {
 
 function definitionList() {
   const patterns = data.legends.pattern.filter(([code]) => code !== -128);
-  return element("dl", {}, ...patterns.flatMap(([code, label, colour]) =>
-    [element("dt", {}, labelled(colour, label)), element("dd", {}, definition(code))]));
+  return element(
+    "dl",
+    {},
+    ...patterns.flatMap(([code, label, colour]) => [
+      element("dt", {}, labelled(colour, label)),
+      element("dd", {}, definition(code)),
+    ]),
+  );
 }
 
 function clusterTable() {
   const rows = data.clusters.map(({ size, sequence, patterns }, at) => {
-    const [, label, colour] = entryOf("cluster", at + 1), typical = strip("relative", sequence);
+    const [, label, colour] = entryOf("cluster", at + 1),
+      typical = strip("relative", sequence);
     return tableRow("td", [labelled(colour, label), size.toLocaleString("en"), typical, patterns.join("\n")]);
   });
-  return scrolling(["Cluster", "Places", "Typical sequence", "Commonest patterns"], rows);
+  return scrolling(["Cluster", data.clustered, "Typical sequence", "Commonest patterns"], rows);
 }
 
 function numberRows(place) {
   const digits = arrays.value instanceof Float32Array ? 7 : 12;
-  const cells = (bin) => [number(arrays.value[bin], digits),
-    ...VIEWS.flatMap(([name]) => [entryOf(name, arrays[name][bin])[1], scoreText(arrays[`${name}Z`][bin])])];
+  const cells = (bin) => [
+    number(arrays.value[bin], digits),
+    ...VIEWS.flatMap(([name]) => [entryOf(name, arrays[name][bin])[1], scoreText(arrays[`${name}Z`][bin])]),
+  ];
   return [
     tableRow("th", ["Step", "Value", ...VIEWS.flatMap(([, title]) => [title, "z"])]),
     ...data.times.map((time, step) => tableRow("td", [time, ...cells(step * placeCount + place)])),

@@ -10,7 +10,8 @@ const view = { zoom: 1, left: 0, top: 0 };
 const toPicture = ([x, y]) => [view.left + x / view.zoom, view.top + y / view.zoom];
 const toFrame = ([x, y]) => [(x - view.left) * view.zoom, (y - view.top) * view.zoom];
 const pixelAt = (share, count) => within(Math.floor(share * count), 0, count - 1);
-const placeAt = ([x, y]) => arrays.picture[pixelAt(y, pictureHeight) * pictureWidth + pixelAt(x, pictureWidth)];
+const placeAt = ([x, y]) =>
+  arrays.picture[pixelAt(y, pictureHeight) * pictureWidth + pixelAt(x, pictureWidth)];
 
 // Put a point of the picture at a point of the frame.
 function setView(zoom, [x, y], [across, down]) {
@@ -46,14 +47,17 @@ function bringIntoView(place) {
 // The next cell, or the nearest place in that direction. One that lies off to a side counts as further.
 function placeTowards(place, [east, south]) {
   if (!data.names.places) {
-    const width = data.names.columns.length, row = Math.floor(place / width) + south;
+    const width = data.names.columns.length,
+      row = Math.floor(place / width) + south;
     return within(row, 0, placeCount / width - 1) * width + within((place % width) + east, 0, width - 1);
   }
-  let best = place, least = Infinity;
+  let best = place,
+    least = Infinity;
   for (let other = 0; other < placeCount; other++) {
     const x = (arrays.across[other] - arrays.across[place]) * data.aspect;
     const y = arrays.down[other] - arrays.down[place];
-    const ahead = x * east + y * south, aside = Math.abs(x * south - y * east);
+    const ahead = x * east + y * south,
+      aside = Math.abs(x * south - y * east);
     if (ahead > aside / 2 && ahead + 2 * aside < least) [best, least] = [other, ahead + 2 * aside];
   }
   return best;
