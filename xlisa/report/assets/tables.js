@@ -13,27 +13,14 @@ function scrolling(head, rows) {
 }
 
 function episodeTable() {
-  const overTime =
-    stepCount > 1
-      ? [
-          ["From", "start"],
-          ["To", "end"],
-        ]
-      : [];
-  const peak =
-    stepCount > 1
-      ? [
-          ["Peak", "peak"],
-          ["Centre then", "centre"],
-        ]
-      : [["Centre", "centre"]];
-  const columns = [...overTime, ["Covered", "size"], ...peak, ["Places", "places"]].filter(([, key]) =>
-    data.episodes.some((episode) => episode[key]),
-  );
+  const isNamed = data.episodes.every((episode) => episode.places);
+  const titles = stepCount > 1 ? { start: "From", end: "To", size: "Covered", peak: "Peak" } : { size: "Size" };
+  Object.assign(titles, isNamed ? { places: "Places" } : { centre: stepCount > 1 ? "Centre then" : "Centre" });
+  const columns = Object.keys(titles).filter((key) => data.episodes.some((episode) => episode[key]));
   const rows = data.episodes.map((episode, row) => {
     const colour = data.legends.hot.find((entry) => entry[1] === episode.kind)[2];
     const button = element("button", { ariaPressed: false }, swatch(colour), `${row + 1} ${episode.kind}`);
-    const made = tableRow("td", [button, ...columns.map(([, key]) => episode[key])]);
+    const made = tableRow("td", [button, ...columns.map((key) => episode[key])]);
     made.addEventListener("click", () => showEpisode(state.episode === row ? null : row));
     return made;
   });
@@ -43,10 +30,10 @@ function episodeTable() {
   const hint = "Click a row to light it up on the maps. A size is a description, not a test.";
   return element(
     "figure",
-    {},
+    { className: isNamed ? "named" : "" },
     element("figcaption", {}, caption),
     element("p", { className: "hint" }, hint),
-    scrolling(["", ...columns.map(([title]) => title)], rows),
+    scrolling(["", ...columns.map((key) => titles[key])], rows),
   );
 }
 
