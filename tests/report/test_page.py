@@ -154,7 +154,9 @@ def test_a_place_shows_its_true_numbers_and_says_why(visit, report, cube):
 def test_zoom_and_pan_move_all_maps(visit, report, cube):
     page = visit(report)
     page.mouse.move(*point(page, "value", 0.3, 0.3))
+    top = page.evaluate("scrollY")
     page.mouse.wheel(0, -100)
+    page.wait_for_function("top => scrollY === top - 100", arg=top)
     assert click(page, "hot", 0.01, 0.01) == "45.5°N, 11.5°W"
     page.click("#closer")
     np.testing.assert_array_equal(colours(page, "hot", (6, 8)) == COLOURS["hot"], cube[35, 3:9, 4:12] == 1)
@@ -170,6 +172,7 @@ def test_zoom_and_pan_move_all_maps(visit, report, cube):
     page.keyboard.down("Control")
     page.mouse.wheel(0, -100)
     page.keyboard.up("Control")
+    page.wait_for_selector("body.zoomed")
     assert click(page, "hot", 0.01, 0.01) == "42.5°N, 6.5°W"
 
 

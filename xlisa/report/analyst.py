@@ -150,7 +150,7 @@ class Analyst:
             clusters = cluster_sequences(cube, n_clusters, min_size=MIN_CLUSTER, method="two-stage")
             shown = {"class": clusters["cluster"].values}
         self._keep("cluster", clusters["cluster"], shown, clusters.attrs | {"is_whole": is_whole})
-        self._found.clusters = clusters[["size", "representative", "top_pattern", "top_support"]]
+        self._found.clusters = clusters.drop_vars(["cluster", "leaf"])
 
     def _hot_spots(self, panel: xr.DataArray) -> xr.DataArray:
         """The classes of the hot and cold spots."""

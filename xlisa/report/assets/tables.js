@@ -14,8 +14,10 @@ function scrolling(head, rows) {
 
 function episodeTable() {
   const isNamed = data.episodes.every((episode) => episode.places);
-  const titles = stepCount > 1 ? { start: "From", end: "To", size: "Covered", peak: "Peak" } : { size: "Size" };
-  Object.assign(titles, isNamed ? { places: "Places" } : { centre: stepCount > 1 ? "Centre then" : "Centre" });
+  const titles = {
+    ...(stepCount > 1 ? { start: "From", end: "To", size: "Covered", peak: "Peak" } : { size: "Size" }),
+    ...(isNamed ? { places: "Places" } : { centre: stepCount > 1 ? "Centre then" : "Centre" }),
+  };
   const columns = Object.keys(titles).filter((key) => data.episodes.some((episode) => episode[key]));
   const rows = data.episodes.map((episode, row) => {
     const colour = data.legends.hot.find((entry) => entry[1] === episode.kind)[2];
@@ -60,10 +62,11 @@ function definitionList() {
 }
 
 function clusterTable() {
-  const rows = data.clusters.map(({ size, sequence, patterns }, at) => {
+  const rows = data.clusters.map(({ size, description, sequence, patterns }, at) => {
     const [, label, colour] = entryOf("cluster", at + 1),
       typical = strip("relative", sequence);
-    return tableRow("td", [labelled(colour, label), size.toLocaleString("en"), typical, patterns.join("\n")]);
+    const name = labelled(colour, description ? `${at + 1}: ${description}` : label);
+    return tableRow("td", [name, size.toLocaleString("en"), typical, patterns.join("\n")]);
   });
   return scrolling(["Cluster", data.clustered, "Typical sequence", "Commonest patterns"], rows);
 }
