@@ -102,8 +102,8 @@ def test_a_lasting_departure_is_dated(tmp_path):
     panel[[32, 35, 36, 37, 38, 39]] += 9
     findings = Report(panel, tmp_path / "r.html").findings
     assert findings["Hot spots"] == (
-        "They first reached their widest in 2032: 100% of the area tested (64 square units). Over half has "
-        "been hot at every step from 2035 on."
+        "They first reached their widest in 2032: 100% of the area tested (64 square units). At every step "
+        "from 2035 on, over half was hot."
     )
 
 

@@ -316,13 +316,14 @@ def test_the_demo_finds_when_warming_leaves_the_past(visit, tmp_path, capsys):
     )
     areas = np.cos(np.radians(air.latitude.values))[:, None] + 0 * year
     half = next(each for each in range(1860, 2100) if areas[year <= each].sum() >= areas.sum() / 2)
-    assert f"From {half} on, half of the area" in out
+    assert f"By {half}, half of the area" in out
     first, most = year.argmin(), warming.values.argmax()
     for at in (first, most):
         assert f"leaves in {year.flat[at]} and has warmed by {warming.values.flat[at]:.1f} °C" in out
     # The figure's title says so.
     assert year[warming > warming.quantile(0.9)].min() > np.quantile(year, 0.05)
     page = visit(tmp_path / "report.html")
+    assert 0.45 < np.average(hot[int(page.inner_text("#when")) - 1860], weights=areas) < 0.95
     assert (
         "against 1860 to 1899" in page.inner_text("#approach") and page.evaluate("arrays.coasts.length") > 0
     )

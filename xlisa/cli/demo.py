@@ -36,7 +36,10 @@ def _findings(year: xr.DataArray, warming: xr.DataArray) -> Iterator[str]:
         areas = np.cos(np.radians(values.latitude)).broadcast_like(values)
         return np.quantile(values.fillna(np.inf), 0.5, weights=areas, method="inverted_cdf")
 
-    yield f"From {median(year):.0f} on, half of the area is unusually warm every year, against 1860 to 1899."
+    yield (
+        f"By {median(year):.0f}, half of the area has left its past for good: against 1860 to 1899, it is "
+        "unusually warm in every later year."
+    )
     for lead, at in (
         ("One of the first places to leave its past", year.argmin(...)),
         ("The place that warms most", warming.argmax(...)),

@@ -103,7 +103,7 @@ def _extent(found: Findings, words: Wording) -> Iterator[Sentence]:
         text = f"They {first}reached their widest {words.when(most)}: {size}."
         since = 1 + np.flatnonzero(~(shares > 0.5)).max(initial=-1)
         if len(shares) - since >= _LASTING_STEPS:
-            text += f" Over half has been {kind} at every step from {words.steps[since]} on."
+            text += f" At every step from {words.steps[since]} on, over half was {kind}."
         elif most < len(shares) - 1 and not np.isnan(shares[-1]):
             last = f"They covered {percent(shares[-1])}" if shares[-1] else "There were none"
             text += f" {last} {words.when(-1)}, the last step."

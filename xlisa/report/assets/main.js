@@ -135,6 +135,9 @@ function buildControls() {
 // The page opens at the peak of the largest episode, on the place that stands out most then.
 function openAtPeak() {
   state.step = data.episodes[0]?.step ?? stepCount - 1;
+  // A map in one colour says little, so the step at which half of it is reached stands in.
+  const shares = data.shares[data.episodes[0]?.kind];
+  if (shares?.[state.step] > 95) state.step = shares.findIndex((share) => share >= 50);
   const scores = arrays.hotZ.subarray(state.step * placeCount, (state.step + 1) * placeCount);
   const size = (place) => (scores[place] === -32768 ? -1 : Math.abs(scores[place]));
   showPlace(scores.reduce((best, _, place) => (size(place) > size(best) ? place : best), 0));
