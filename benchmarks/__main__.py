@@ -14,6 +14,7 @@ GROUPS = (
     "patches",
     "points",
     "startup",
+    "jobs",
     "scale",
     "workers",
 )

@@ -5,10 +5,14 @@ from __future__ import annotations
 import json
 import subprocess
 import sys
+import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
+
+_RELEASE = "981a1df"
 
 
 @dataclass(frozen=True)
@@ -61,6 +65,17 @@ def isolated(module: str, function: str, *arguments: Any, python: str = sys.exec
     )
     result, peak = json.loads(done.stdout.splitlines()[-1])
     return result, peak
+
+
+@contextmanager
+def released() -> Iterator[str]:
+    """A folder with the package of the first release. A program that is run there imports that one."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.run(
+            ["git", "archive", _RELEASE, "xlisa"], capture_output=True, check=True
+        ).stdout
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        yield folder
 
 
 def peak_memory() -> float:

@@ -87,7 +87,7 @@ def against_peers():
             )
         if large:
             work = "Moran, 2000 x 2000, 999 permutations (pygeoda at 500 x 500)"
-            yield ratio(work, large[0], theirs, "faster than pygeoda", at_least=1000)
+            yield ratio(work, large[0], theirs, "faster than pygeoda", at_least=1500)
     yield from of_other_values(geoda)
 
 
@@ -167,13 +167,24 @@ def against_itself():
             seconds,
             convolution,
             "one convolution",
-            at_most=2,
+            at_most=1,
         )
     yield ratio("Moran with FDR over the cube", corrected, moran, "without", at_most=1.3)
     few, many = in_turns(*(partial(timed, "moran", one, 3, permutations=p) for p in (999, 99_999)))
     yield ratio("Moran, 2000 x 2000, 99,999 permutations", many, few, "999", at_most=2.5)
-    few, many = in_turns(*(partial(timed, "geary", one, 1, permutations=p) for p in (999, 9999)))
-    yield ratio("Geary, 2000 x 2000, 9,999 permutations", many, few, "999", at_most=4)
+    moran, geary, losh = in_turns(*(partial(timed, method, one, 2) for method in ("moran", "geary", "losh")))
+    yield ratio("Geary, 2000 x 2000, 9,999 permutations", geary, moran, "Moran", at_most=4)
+    yield ratio("LOSH, 2000 x 2000, chi-square", losh, moran, "Moran", at_most=3)
+    sky, gaussian = noise(1000, 1000), partial(timed, "moran", repeats=1, weights=xlisa.kernel("5 cells"))
+    for smoothness in (6, 3):
+        clouds = ndimage.gaussian_filter(np.random.default_rng(1).normal(size=sky.shape), smoothness)
+        times = in_turns(
+            partial(gaussian, sky.where(clouds > np.quantile(clouds, 0.29))), partial(gaussian, sky), rounds=2
+        )
+        work = (
+            f"Moran, 1000 x 1000, a Gaussian kernel of 5 cells, 29% clouds that are smooth over {smoothness}"
+        )
+        yield ratio(work, *times, "without clouds", at_most=10)
     small, large = (timed("moran", panel, 3, permutations=999) for panel in (noise(3000, 25, 53), cube))
     yield ratio("Moran, 3,000 x 25 x 53, 999 permutations", small, large, "a large cube", at_most=10)
 

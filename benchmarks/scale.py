@@ -4,14 +4,17 @@ import shutil
 import tempfile
 import time
 import warnings
+from collections import Counter
 
 import dask.array as da
 import numpy as np
 import xarray as xr
+from dask.callbacks import Callback
 
 import xlisa
 from benchmarks.harness import Row, best_time, isolated
 from benchmarks.local import noise
+from xlisa.cube.layers import LAYERS
 
 MORAN = {"benchmark": "pooled", "correction": "fdr", "seed": 0}
 
@@ -31,6 +34,61 @@ def zarr_to_zarr(path, method="moran", permutations=9999):
         seconds = time.perf_counter() - start
     shutil.rmtree(f"{path}.out.zarr")
     return seconds
+
+
+def history(path, method):
+    """Seconds, tasks, and reads of each of the source's chunks."""
+    counts = Counter()
+
+    def counted(chunk):
+        counts["reads"] += chunk.size > 0
+        return chunk
+
+    def analysed(panel):
+        if method == "sequence_types":
+            return panel.stlisa.getis_ord(permutations=0).stlisa.sequence_types()
+        found = getattr(panel.stlisa, method)()
+        return found.drop_vars(["lisa", *LAYERS], errors="ignore") if method == "emerging_hotspots" else found
+
+    with warnings.catch_warnings(action="ignore"):
+        analysed(noise(10, 300, 300))
+        start, panel = time.perf_counter(), xlisa.open_panel(path)
+        panel.data = panel.data.map_blocks(counted, meta=panel.data._meta)
+        with Callback(posttask=lambda *_: counts.update(["tasks"])):
+            analysed(panel).stlisa.save(f"{path}.out.zarr")
+        seconds = time.perf_counter() - start
+    shutil.rmtree(f"{path}.out.zarr")
+    return seconds, counts["tasks"], counts["reads"] / panel.data.npartitions
+
+
+def histories(folder):
+    """Ten times the places, since the work of a place grows faster than its steps."""
+    small, large = f"{folder}/few.zarr", f"{folder}/steps.zarr"
+    measure("write_store", small, (40, 1581, 1581), (1, 1581, 1581))
+    for method in ("mann_kendall", "emerging_hotspots", "sequence_types"):
+        (few, _), (many, peak) = (measure("history", path, method) for path in (small, large))
+        work = f"`{method}`, 40 x 5000 x 5000 chunked by step"
+        yield Row(
+            work,
+            peak,
+            "GB",
+            f"{many[0]:.0f} s; reads of each chunk: {many[2]:g}, against {few[2]:g}",
+            at_most=3,
+        )
+        yield Row(
+            "From 10^8 to 10^9 bins: time",
+            many[0] / few[0],
+            "x",
+            f"{many[0]:.0f} s against {few[0]:.1f} s",
+            at_most=12,
+        )
+        yield Row(
+            "From 10^8 to 10^9 bins: tasks",
+            many[1] / few[1],
+            "x",
+            f"{many[1]:,} against {few[1]:,}",
+            at_most=12,
+        )
 
 
 def in_memory():
@@ -73,10 +131,7 @@ def run():
             f"{peak:.2f} GB against {few_peak:.2f}",
             at_most=1.3,
         )
-        seconds, peak = measure("zarr_to_zarr", steps, "emerging_hotspots")
-        yield Row(
-            "emerging_hotspots, 40 x 5000 x 5000 chunked by step", peak, "GB", f"{seconds:.0f} s", at_most=3
-        )
+        yield from histories(folder)
         shutil.rmtree(steps)
         measure("write_store", single, (1, 31_623, 31_623), (1, 2000, 2000))
         seconds, peak = measure("zarr_to_zarr", single)

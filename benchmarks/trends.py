@@ -28,6 +28,9 @@ def run():
         theirs = best_time(partial(mann_kendall_multidim, panel.values, axis=0), 3) / panel.size
         yield ratio(work, ours, theirs, "faster than skyborn", at_least=4)
         yield ar1()
+        long = noise(3650, 30, 30)
+        times = in_turns(*(partial(timed, "mann_kendall", long, 2, slope=slope) for slope in (True, False)))
+        yield ratio("mann_kendall with slope, 3,650 x 30 x 30", *times, "without", at_most=15)
 
         panel = noise(20, 1000, 1000)
         theirs = best_time(partial(emerging_hotspots, panel, np.ones((3, 3))), 3) / panel.size

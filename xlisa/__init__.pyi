@@ -1,6 +1,8 @@
 # The public names. Type checkers read them here, and so does the lazy loader.
 from . import plot as plot
 from ._version import __version__ as __version__
+from .accessor import DataArrayAccessor as DataArrayAccessor
+from .accessor import DatasetAccessor as DatasetAccessor
 from .anomalies.departures import anomalies as anomalies
 from .anomalies.hotspots import anomaly_hotspots as anomaly_hotspots
 from .cube.layers import to_dataset as to_dataset
@@ -34,6 +36,7 @@ from .patches.find import patches as patches
 from .patches.polygons import to_geodataframe as to_geodataframe
 from .patches.summary import summary as summary
 from .patches.tables import to_table as to_table
+from .progress_bars import progress as progress
 from .report.page import write_report as write_report
 from .sequences.clustering import cluster_sequences as cluster_sequences
 from .sequences.crosstab import crosstab as crosstab

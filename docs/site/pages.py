@@ -26,10 +26,10 @@ TOPICS = {
     "sequences": "Sequences",
     "patches": "Patches and areas",
     "plot": "Plots",
-    "errors": "Errors and warnings",
+    "errors": "The accessor, progress and errors",
 }
 # A function's topic is its subpackage, but for those that hold too few to fill a page.
-JOINED = {"cube": "local", "report": "io"}
+JOINED = {"cube": "local", "report": "io", "accessor": "errors", "progress_bars": "errors"}
 
 
 def on_files(files, config):

@@ -18,6 +18,7 @@ def folder(tmp_path, monkeypatch):
         (["local", "--permutations", 0], xlisa.distance_band),
         (["local", "--permutations", 0, "--weights", "kernel"], xlisa.kernel),
         (["sequences", "--permutations", 0, "--n-clusters", 2], xlisa.distance_band),
+        (["anomalies"], xlisa.distance_band),
         (["emerging"], lambda r: xlisa.distance_band(r).across_time(scheme="full", direction="past")),
     ],
 )

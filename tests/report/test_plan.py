@@ -54,18 +54,18 @@ def test_axes_need_no_coordinates_and_may_come_in_any_order(write):
 
 
 def test_a_short_record_gets_gi_star_and_all_permutations(write):
-    report = write(panel := PANEL[-19:])
+    report = write(panel := PANEL[-19:], seed=0)
     assert has_scores(report, "hot", panel.stlisa.getis_ord(**GI))
-    assert report.holds("anchored", panel.stlisa.moran(benchmark="first", permutations="all"))
-    assert "own history needs 20" in report.text("approach") and "seed" not in report.text("methods")
+    assert report.holds("anchored", panel.stlisa.moran(benchmark="first", seed=0))
+    assert "own history needs 20" in report.text("approach") and "all permutations" in report.text("methods")
 
 
 def test_seasons_are_removed_first(write):
-    report = write(panel := monthly(4))
+    report = write(panel := monthly(4), seed=0)
     anomalies = panel.stlisa.anomalies()
     trend = panel.stlisa.mann_kendall(method="ar1", period="1 year", correction="fdr")
     assert has_scores(report, "hot", anomalies.stlisa.getis_ord(**GI)) and report.holds("value", panel)
-    assert has_scores(report, "anchored", anomalies.stlisa.moran(benchmark="first", permutations="all"))
+    assert has_scores(report, "anchored", anomalies.stlisa.moran(benchmark="first", seed=0))
     assert report.holds("trendP", trend.p_value.astype("f4")) and report.holds(
         "slope", trend.slope.astype("f4")
     )
@@ -123,14 +123,18 @@ def test_explicit_options_are_those_of_moran(write, options):
 def test_a_control_run_is_compared_with_values_even_where_there_are_seasons(write):
     control = (panel := monthly(3))[:12]
     expected = panel.stlisa.moran
-    report = write(panel, benchmark=control)
+    report = write(panel, benchmark=control, seed=0)
     with quietly():
-        assert report.holds("anchored", expected(benchmark=control, permutations="all"))
+        assert report.holds("anchored", expected(benchmark=control, seed=0))
 
 
 def test_draws_stand_in_where_all_permutations_cannot_be_had(write):
-    methods = write(SHORT[:2], null="total").text("methods")
-    assert "9,999 permutations under the total null (seed " in methods and "For the anchored" not in methods
+    panel = noise(2, 60, 60).where(noise(2, 60, 60, seed=1) > -0.5)
+    weights = xlisa.kernel("4 cells")
+    with quietly(), pytest.raises(xlisa.XlisaError, match="permutations"):
+        panel.stlisa.getis_ord(weights=weights, **GI)
+    methods = write(panel, weights=weights, permutations=0).text("methods")
+    assert "9,999 permutations under the conditional null (seed " in methods
 
 
 def test_weights_across_time_get_gi_star(write):
@@ -204,7 +208,7 @@ def test_a_thinned_map_keeps_true_areas_and_says_what_is_of_the_places_shown(wri
     assert write(panel).findings == whole.findings
     monkeypatch.setattr("xlisa.report.analyst._MOST_CLUSTERED", 100)
     monkeypatch.setattr("xlisa.report.analyst._MOST_SLOPED", 100)
-    report, trend = write(panel), panel.stlisa.mann_kendall(method="ar1", correction="fdr")
+    report, trend = write(panel, seed=0), panel.stlisa.mann_kendall(method="ar1", correction="fdr")
     steps = json.loads(report.array("tables").tobytes())["steps"]
     cube = panel.stlisa.anomaly_hotspots(baseline=slice(1981, 2010), correction="fdr")
     np.testing.assert_allclose(
@@ -213,7 +217,7 @@ def test_a_thinned_map_keeps_true_areas_and_says_what_is_of_the_places_shown(wri
     assert report.findings["Largest episode"] == whole.findings["Largest episode"]
     slope = trend.slope.where(trend.trend == 1)[::2, ::2].median()
     assert f"slope of {slope:.3g} K per year among the places shown." in report.findings["Trend"]
-    shown = panel.stlisa.moran(benchmark="first", permutations="all")[:, ::2, ::2]
+    shown = panel.stlisa.moran(benchmark="first", seed=0)[:, ::2, ::2]
     assert report.holds("cluster", shown.stlisa.cluster_sequences(min_size=0.01, method="two-stage").cluster)
     assert "at the places that the maps show" in report.text("methods")
 

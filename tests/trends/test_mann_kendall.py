@@ -258,3 +258,10 @@ def test_pettitt_equals_its_definition():
         assert float(place.p_value) == pytest.approx(min(1, 2 * np.exp(-6 * u.max() ** 2 / (n**3 + n**2))))
         assert float(place["shift"]) == pytest.approx(v[split:].mean() - v[:split].mean())
     assert (found.change[0] == 1).all()
+
+
+@pytest.mark.parametrize("form", ["%Y%m", "%Y%m%d"])
+def test_months_that_are_written_as_numbers_give_a_slope_a_year(form):
+    labels = pd.date_range("2000", periods=30, freq="MS").strftime(form).astype(int)
+    found = series(np.arange(30), labels).stlisa.mann_kendall()
+    assert (float(found.slope), found.slope.units) == (pytest.approx(12), "per year")

@@ -1,4 +1,4 @@
-"""Where a command computes, and its progress bar on either scheduler."""
+"""Where a command computes."""
 
 import logging
 import signal
@@ -25,50 +25,6 @@ def _stop_quietly(number: int, frame: object) -> None:
 
 def _ignore_interrupts() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-
-@contextmanager
-def _follow_threads(show: Any) -> Iterator[None]:
-    from dask.callbacks import Callback
-
-    owner = threading.get_ident()
-
-    def after_task(key: Any, result: Any, graph: Any, state: Any, worker: Any) -> None:
-        if threading.get_ident() == owner:
-            done = len(state["finished"])
-            show(done, done + sum(len(state[name]) for name in ("ready", "waiting", "running")))
-
-    with Callback(posttask=after_task):
-        yield
-
-
-@contextmanager
-def _follow_cluster(show: Any, client: Any) -> Iterator[None]:
-    # Defined here so that it travels by value, and the scheduler need not have xlisa.
-    def count(dask_scheduler: Any) -> tuple[int, int]:
-        states = [group.states for group in dask_scheduler.task_groups.values()]
-        waiting = sum(
-            s.get(name, 0) for s in states for name in ("waiting", "queued", "processing", "no-worker")
-        )
-        total = sum(sum(s.values()) for s in states)
-        return total - waiting, total
-
-    stop = threading.Event()
-
-    def poll() -> None:
-        while not stop.wait(0.2):
-            try:
-                show(*client.run_on_scheduler(count))
-            except (OSError, RuntimeError):
-                return
-
-    thread = threading.Thread(target=poll, daemon=True)
-    thread.start()
-    try:
-        yield
-    finally:
-        stop.set()
-        thread.join(2)
 
 
 @dataclass
@@ -118,22 +74,11 @@ class Cluster:
 
     @contextmanager
     def running(self) -> Iterator[None]:
-        from rich.console import Console
-        from rich.progress import Progress, TimeElapsedColumn
+        from xlisa.progress_bars import bar
 
         with ExitStack() as stack:
             client = self._client(stack)
-            columns = (*Progress.get_default_columns()[:3], TimeElapsedColumn())
-            bar = stack.enter_context(
-                Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
-            )
-            task = bar.add_task("Computing", total=None)
-
-            def show(done: int, total: int) -> None:
-                if total:
-                    bar.update(task, completed=done, total=total)
-
-            stack.enter_context(_follow_cluster(show, client) if client else _follow_threads(show))
+            stack.enter_context(bar("Computing", transient=True))
             if client and threading.current_thread() is threading.main_thread():
                 stack.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, _stop_quietly))
             yield

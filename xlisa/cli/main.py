@@ -1,6 +1,8 @@
 """The `xlisa` command."""
 
+import atexit
 import functools
+import gc
 import os
 import sys
 import warnings
@@ -85,7 +87,10 @@ def _warn_of_repeats(arguments: list[str], parameters: list[Any]) -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. A failure is one message and exit code 1; `XLISA_DEBUG=1` shows its traceback."""
-    arguments = sys.argv[1:] if arguments is None else arguments
+    if arguments is None:
+        arguments = sys.argv[1:]
+        # On its way out, Python would spend most of a second looking for cycles among the loaded modules.
+        atexit.register(gc.freeze)
     group: Any = typer.main.get_command(app)
     command = group.commands.get(arguments[0] if arguments else None, group)
     flags = {name for parameter in command.params for name in parameter.opts}

@@ -7,7 +7,9 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any, TypeVar
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -16,6 +18,10 @@ from xlisa.execution.blocks import NO_HALO, Block, Blocking, Halo, Window, for_t
 from xlisa.execution.runner import Call, Ref
 from xlisa.panel.layout import Array
 
+Watcher: TypeAlias = Callable[[int, int], None]
+"""Is told how many tasks are done, and of how many."""
+
+_WATCHER = ContextVar[Watcher | None]("watcher", default=None)
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 _MOST_AHEAD = 4
@@ -32,9 +38,32 @@ def thread_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+@contextmanager
+def following_blocks(show: Watcher) -> Iterator[None]:
+    """Tell `show` of each pass that this thread starts in memory."""
+    token = _WATCHER.set(show)
+    try:
+        yield
+    finally:
+        _WATCHER.reset(token)
+
+
+def _watched(function: Callable[[_Item], _Result], show: Watcher, total: int) -> Callable[[_Item], _Result]:
+    done = itertools.count(1)
+
+    def call(item: _Item) -> _Result:
+        result = function(item)
+        show(next(done), total)
+        return result
+
+    return call
+
+
 def in_threads(function: Callable[[_Item], _Result], items: Sequence[_Item]) -> list[_Result]:
     """Map over the items in a thread pool; the kernels release the interpreter's lock."""
     threads = min(thread_count(), len(items))
+    if (show := _WATCHER.get()) and len(items) > 1:
+        function = _watched(function, show, len(items))
     if threads < 2:
         return [function(item) for item in items]
     pool = ThreadPoolExecutor(threads - 1)

@@ -76,6 +76,8 @@ def clock_of(layout: Layout) -> Clock:
     times, coordinate = _read_labels(layout), layout.source.coords.variables.get(layout.time_dim)
     if hasattr(times[0], "timetuple"):
         return _of_dates(times)
+    if times.dtype.kind in "iu" and len(set(np.diff(times))) > 1 and (dates := dates_of(layout)) is not None:
+        return _of_dates(dates)  # From 200012 to 200101 is one month, not 89.
     if times.dtype.kind == "m":
         days = np.asarray(times / pd.Timedelta(days=1))
         return Clock(days - days[0], "day", days[0])

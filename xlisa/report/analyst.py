@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -18,7 +18,7 @@ from xlisa.benchmark import is_control
 from xlisa.cube.classes import flag_names, is_cube
 from xlisa.errors import XlisaError, XlisaWarning
 from xlisa.execution.runner import computed, is_lazy
-from xlisa.local.engine.options import Options, resolve_seed
+from xlisa.local.engine.options import Options
 from xlisa.local.notices import computed_with_notices
 from xlisa.local.statistics.getis_ord import getis_ord
 from xlisa.local.statistics.moran import moran
@@ -36,7 +36,7 @@ from xlisa.trends.emerging import FEWEST_STEPS
 from xlisa.trends.mann_kendall import mann_kendall
 from xlisa.weights.base import time_links
 
-_DRAWS, _FEWEST_IN_SEQUENCE = 9999, 3
+_FEWEST_IN_SEQUENCE = 3
 _MOST_CLUSTERED, _MOST_SLOPED = 1_000_000, 10_000_000  # places, and bins
 _OF_MORAN = ("permutations", "alternative", "alpha", "correction", "correction_scope", "null", "seed")
 
@@ -54,9 +54,8 @@ def _mean_by_step(values: Array) -> Array:
 class Analyst:
     """Runs the analyses one after another, so that only one cube is in memory at a time."""
 
-    def __init__(self, sampler: Sampler, plan: ReportPlan, options: Options, draws: dict[str, Any]) -> None:
-        """`draws` holds the `permutations` and the `seed` as the user gave them."""
-        self._sampler, self._plan, self._options, self._draws = sampler, plan, options, draws
+    def __init__(self, sampler: Sampler, plan: ReportPlan, options: Options) -> None:
+        self._sampler, self._plan, self._options = sampler, plan, options
         self._values, self._dims, self._found = sampler.layout.source, options.dims._asdict(), Findings()
         self._normals = {"baseline": plan.baseline, "cycle": plan.cycle}
         # Findings never rest on uncorrected tests, of which noise passes one in twenty.
@@ -69,12 +68,10 @@ class Analyst:
             panel = anomalies(panel, **self._normals, **self._dims)
         # A control run holds values, which anomalies cannot be measured against.
         of_moran = self._values if is_control(benchmark) else panel
-        self._with_all(lambda **draws: self._moran("relative", of_moran, "own", **draws), **self._draws)
+        self._moran("relative", of_moran, "own")
         anchored = None
         if self._has_steps("anchored", "The anchored map is", 1 if is_control(benchmark) else 2):
-            anchored = self._with_all(
-                lambda **draws: self._moran("anchored", of_moran, benchmark, **draws), **self._draws
-            )
+            anchored = self._moran("anchored", of_moran, benchmark)
         if self._has_steps("cluster", "Sequence clusters are", _FEWEST_IN_SEQUENCE):
             with self._optional("cluster", "Sequence clusters are", is_asked=n_clusters is not None):
                 self._clusters(anchored, n_clusters)
@@ -102,26 +99,13 @@ class Analyst:
                 raise
             self._found.left_out[name] = f"{subject} left out: {error}"
 
-    def _with_all(self, analyse: Callable[..., Any], permutations: Any = None, seed: Any = None) -> Any:
-        """Analyse with all permutations, unless the user asks for draws or the test cannot have them all."""
-        if permutations is None and seed is None:
-            try:
-                return analyse(permutations="all", seed=None)
-            except XlisaError as error:
-                if "permutations" not in error.names:
-                    raise
-        permutations = _DRAWS if permutations is None else permutations
-        # One seed for all the maps, so that the report can be made again.
-        self._draws["seed"] = seed = resolve_seed(self._draws["seed"], permutations)
-        return analyse(permutations=permutations, seed=seed)
-
     def _keep(self, name: str, classes: xr.DataArray, shown: dict[str, np.ndarray], attrs: Any) -> None:
         found = self._found
         found.shown[name], found.names[name], found.attrs[name] = shown, flag_names(classes), dict(attrs)
 
-    def _moran(self, name: str, panel: xr.DataArray, benchmark: Any, **draws: Any) -> xr.DataArray:
+    def _moran(self, name: str, panel: xr.DataArray, benchmark: Any) -> xr.DataArray:
         """Keep a Moran map. Returns the classes to cluster: on a vast map, those of the places shown."""
-        options = {key: value for key, value in self._options.attrs().items() if key in _OF_MORAN} | draws
+        options = {key: value for key, value in self._options.attrs().items() if key in _OF_MORAN}
         cube = moran(panel, weights=self._options.weights, benchmark=benchmark, **options, **self._dims)
         sampler, layers = self._sampler, cube.coords.variables
         wanted: dict[str, Any] = {
@@ -159,9 +143,13 @@ class Analyst:
         if kind == "anomaly":
             return self._take_hot_spots(anomaly_hotspots(self._values, **self._normals, **test))
         if kind == "getis_ord":
-            return self._with_all(
-                lambda **draws: self._take_hot_spots(getis_ord(panel, benchmark="pooled", **test, **draws))
-            )
+            try:
+                return self._take_hot_spots(getis_ord(panel, benchmark="pooled", permutations="all", **test))
+            except XlisaError as error:
+                if "permutations" not in error.names:
+                    raise
+            # These weights do not allow all permutations.
+            return self._take_hot_spots(getis_ord(panel, benchmark="pooled", seed=self._options.seed, **test))
         if time_links(weights) is None:
             weights = weights.across_time(1, scheme="full", direction="past")
         test = {"weights": weights, "permutations": 0, "alpha": 0.10, "correction": "fdr", **self._dims}

@@ -42,7 +42,7 @@ def _clusters(clusters: xr.Dataset, steps: np.ndarray) -> list[dict[str, Any]]:
         rows.append(
             {
                 "size": int(clusters["size"].values[number]),
-                "description": "description" in clusters and str(clusters["description"].values[number]),
+                "description": str(clusters["description"].values[number]),
                 "sequence": clusters["representative"].values[number, steps].tolist(),
                 "patterns": [
                     f"{name} ({support:,})" for name, support in zip(patterns, supports, strict=True) if name

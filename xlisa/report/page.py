@@ -77,7 +77,7 @@ def write_report(
     cycle: str | int = "auto",
     weights: Weights | str = "queen",
     benchmark: Benchmark = "first",
-    permutations: Permutations | None = None,
+    permutations: Permutations = 9999,
     alternative: str = "two-sided",
     alpha: float = 0.05,
     correction: str = "none",
@@ -119,10 +119,7 @@ def write_report(
         The neighbours, for every map.
     benchmark : optional
         That of the anchored Moran map, as in `moran`.
-    permutations : int or "all", optional
-        Those of the Moran maps. The default is "all"; or 9,999 if a `seed` is given, or if the weights or
-        the null do not allow all.
-    alternative, null, seed : optional
+    permutations, alternative, null, seed : optional
         Those of the Moran maps, as in `moran`.
     alpha, correction, correction_scope : optional
         As in `moran`, for all the tests but those of "arcgis". Hot spots and trends are always corrected:
@@ -160,7 +157,7 @@ def write_report(
     Benjamini and Hochberg (1995), Journal of the Royal Statistical Society B 57, 289-300.
     """
     rule, dims = SignificanceRule(alpha, correction, correction_scope), Dims(time_dim, x_dim, y_dim)
-    options = Options(weights, benchmark, alternative, rule, dims, permutations or 0, seed, null)
+    options = Options(weights, benchmark, alternative, rule, dims, permutations, seed, null)
     location = Location.of(target, storage_options)
     _check_target(location, check_flag("overwrite", overwrite))
     with warnings.catch_warnings(record=True, action="always", category=XlisaWarning) as caught:
@@ -168,7 +165,7 @@ def write_report(
         plan = plan_for(layout, options, hotspots, baseline, cycle)
         display = display_of(layout, has_anomalies=plan.takes_anomalies or plan.hotspots == "anomaly")
         sampler = Sampler(layout, display, surface_of(layout))
-        found = Analyst(sampler, plan, options, {"permutations": permutations, "seed": seed}).run(n_clusters)
+        found = Analyst(sampler, plan, options).run(n_clusters)
     ours = [each.message for each in caught if isinstance(each.message, XlisaWarning)]
     notices = list(dict.fromkeys(_in_a_report(each, plan.hotspots) for each in ours))
     words = Wording(layout, display, sampler.surface.column)

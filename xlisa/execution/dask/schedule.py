@@ -27,7 +27,7 @@ from xlisa.execution.dask.graphs import (
 from xlisa.execution.runner import barrier
 
 
-def _client() -> Any:
+def current_client() -> Any:
     """The current cluster's client, or None."""
     if distributed := sys.modules.get("distributed"):
         with contextlib.suppress(ValueError):
@@ -36,7 +36,10 @@ def _client() -> Any:
 
 
 def is_on_cluster() -> bool:
-    return _client() is not None and dask.config.get("scheduler", None) in ("dask.distributed", "distributed")
+    return current_client() is not None and dask.config.get("scheduler", None) in (
+        "dask.distributed",
+        "distributed",
+    )
 
 
 def is_on_threads() -> bool:
@@ -104,7 +107,7 @@ def pace(graph: dict[Any, Any], sinks: Sequence[Any], width: int, name: str) -> 
 
 def pace_width() -> int:
     """Enough blocks to keep every thread of the current cluster, or of this machine, busy."""
-    client = _client()
+    client = current_client()
     return setting("blocks-ahead", max(3 * (sum(client.nthreads().values()) if client else CPU_COUNT), 4))
 
 
@@ -133,4 +136,4 @@ def compute_key(graph: Mapping[Any, Any], key: Any) -> Any:
     """Compute one task on the current scheduler."""
     needed: dict[Any, Any] = {}
     copy_needed(graph, [key], needed)
-    return Delayed(key, fused(needed) if _client() else needed).compute(optimize_graph=False)
+    return Delayed(key, fused(needed) if current_client() else needed).compute(optimize_graph=False)

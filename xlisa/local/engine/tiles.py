@@ -87,7 +87,8 @@ class BlockTester:
                 focal = self._variables[-1].window.cut(tile).astype(np.float64, order="C").ravel()
             codes = (first.buffer(name, np.int8) for name in Tails._fields[:2])
             tails = Tails(*codes, *map(first.buffer, Tails._fields[2:]))
-            layers = Layers._make(layer[tile.within(plan.block)].reshape(-1) for layer in out)
+            inner = tile.within(plan.block)
+            layers = Layers._make([layer[inner].reshape(-1) for layer in out])
             inference.describe(focal, lagged[0].total, weight, layers.observed, layers.lag)
             size = len(focal) // tile.shape[0]
             for start, step in zip(
