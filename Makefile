@@ -33,6 +33,7 @@ docs: $(VENV)/.dev
 figures: $(VENV)/.dev
 	$(BIN)/python docs/img/make_figures.py
 	$(BIN)/python docs/img/make_gallery.py
+	$(BIN)/python docs/img/make_report.py
 
 notebooks: $(VENV)/.dev
 	$(BIN)/python notebooks/execute.py

@@ -82,6 +82,7 @@ nav:
       - report.md
       - saving.md
       - scale.md
+      - python.md
       - cli.md
   - How far to trust it:
       - limits.md

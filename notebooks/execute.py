@@ -6,6 +6,7 @@ The site shows that output. The last notebook needs XLISA_REFERENCE_DATA.
 import base64
 import io
 import os
+import re
 import sys
 import tempfile
 from pathlib import Path
@@ -13,6 +14,8 @@ from pathlib import Path
 import nbformat
 from nbclient import NotebookClient
 from PIL import Image
+
+COMPILING = r"xlisa is compiling.*\n"
 
 
 def smaller(png: str) -> str:
@@ -29,6 +32,8 @@ def execute(path: Path) -> None:
     with tempfile.TemporaryDirectory() as folder:
         resources = {"metadata": {"path": folder}}
         NotebookClient(notebook, timeout=600, record_timing=False, resources=resources).execute()
+    for cell in (cell for cell in notebook.cells if cell.cell_type == "code"):
+        cell.outputs = [each for each in cell.outputs if not re.fullmatch(COMPILING, each.get("text", ""))]
     for output in (output for cell in notebook.cells for output in cell.get("outputs", [])):
         if output.get("name") == "stderr":
             sys.exit(f"{path.name} warns, so it was not stored. Follow the warning's advice:\n{output.text}")

@@ -97,7 +97,9 @@ def _extent(result: Result) -> dict[str, str]:
         return facts
     if layout.time_dim in result.coords:
         facts["steps"] = " to ".join(labels_of(layout.times[[0, -1]]))
-    return facts | ({} if layout.crs is None else {"CRS": layout.crs.name})
+    if (crs := layout.crs) is not None:
+        facts["CRS"] = crs.type_name if crs.name in ("undefined", "unknown") else crs.name
+    return facts
 
 
 def _options(result: Result) -> dict[str, object]:

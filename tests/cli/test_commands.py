@@ -292,3 +292,20 @@ def test_a_run_that_is_stopped_resumes_to_the_same_store(tmp_path, monkeypatch, 
     assert process.returncode == 0 and re.search(r"Computing.*\d%", err), err
     resumed = xlisa.open_cube("cube.zarr")
     assert_same_layers(resumed, panel.stlisa.moran(seed=resumed.attrs["seed"]))
+
+
+STUCK = """
+import threading, xlisa
+from xlisa.cli.main import main
+def stuck(*arguments, **options):
+    threading.Thread(target=threading.Event().wait).start()
+    raise KeyboardInterrupt
+xlisa.open_panel = stuck
+main()
+"""
+
+
+@pytest.mark.slow
+def test_ctrl_c_ends_the_process_even_if_a_thread_is_stuck():
+    done = subprocess.run([sys.executable, "-c", STUCK, "trend", "rasters"], capture_output=True, timeout=120)
+    assert done.returncode == 130

@@ -309,10 +309,10 @@ def test_the_demo_finds_when_warming_leaves_the_past(visit, tmp_path, capsys):
     out = capsys.readouterr().out
     assert stopped.value.code == 0 and (tmp_path / "maps.png").read_bytes().startswith(b"\x89PNG")
     air = xlisa.open_panel(f"{iris_sample_data.path}/A1B_north_america.nc", chunks=None) - 273.15
-    hot = air.stlisa.anomaly_hotspots(baseline=slice("1860", "1899"), correction="fdr").values == 1
+    hot = air.stlisa.anomaly_hotspots(baseline=slice("1860", "1959"), correction="fdr").values == 1
     year, warming = (
         2100 - hot[::-1].cumprod(axis=0).sum(axis=0),
-        air[-30:].mean("time") - air[:40].mean("time"),
+        air[-30:].mean("time") - air[:100].mean("time"),
     )
     areas = np.cos(np.radians(air.latitude.values))[:, None] + 0 * year
     half = next(each for each in range(1860, 2100) if areas[year <= each].sum() >= areas.sum() / 2)
@@ -325,5 +325,5 @@ def test_the_demo_finds_when_warming_leaves_the_past(visit, tmp_path, capsys):
     page = visit(tmp_path / "report.html")
     assert 0.45 < np.average(hot[int(page.inner_text("#when")) - 1860], weights=areas) < 0.95
     assert (
-        "against 1860 to 1899" in page.inner_text("#approach") and page.evaluate("arrays.coasts.length") > 0
+        "against 1860 to 1959" in page.inner_text("#approach") and page.evaluate("arrays.coasts.length") > 0
     )

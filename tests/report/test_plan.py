@@ -191,9 +191,9 @@ def test_a_lazy_panel_that_fits_is_read_once(write):
 @pytest.mark.parametrize(("panel", "held"), [(PANEL, PANEL.size), (monthly(2), 0)])
 def test_a_panel_that_does_not_fit_gives_the_same_report(write, monkeypatch, panel, held):
     """With room for the classes, and with room for nothing."""
-    expected = write(panel)
+    expected = write(panel, seed=0)
     monkeypatch.setattr("xlisa.report.sampling._MOST_HELD_BYTES", held)
-    report = write(counting(panel, reads := []))
+    report = write(counting(panel, reads := []), seed=0)
     assert sum(reads) > panel.size
     assert (report.findings, report.text("warnings")) == (expected.findings, expected.text("warnings"))
     np.testing.assert_allclose(report.data["overall"], expected.data["overall"], rtol=1e-9)

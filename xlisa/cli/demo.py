@@ -15,7 +15,7 @@ from xlisa.errors import require
 if TYPE_CHECKING:
     import xarray as xr
 
-_BASELINE, _LATE = slice(1860, 1899), slice(2070, 2099)
+_BASELINE, _LATE = slice(1860, 1959), slice(2070, 2099)
 
 
 def _departure(cube: xr.DataArray) -> xr.DataArray:
@@ -37,7 +37,7 @@ def _findings(year: xr.DataArray, warming: xr.DataArray) -> Iterator[str]:
         return np.quantile(values.fillna(np.inf), 0.5, weights=areas, method="inverted_cdf")
 
     yield (
-        f"By {median(year):.0f}, half of the area has left its past for good: against 1860 to 1899, it is "
+        f"By {median(year):.0f}, half of the area has left its past for good: against 1860 to 1959, it is "
         "unusually warm in every later year."
     )
     for lead, at in (
@@ -56,7 +56,7 @@ def _draw(year: xr.DataArray, warming: xr.DataArray, path: Path) -> None:
     figure = Figure(figsize=(12, 4.6), layout="constrained")
     left, right = figure.subplots(1, 2)
     figure.suptitle("The places that warm most are not the first to leave their own past", weight="bold")
-    warming.stlisa.plot.map(ax=left, cmap="YlOrRd", title="Warming from 1860-1899 to 2070-2099")
+    warming.stlisa.plot.map(ax=left, cmap="YlOrRd", title="Warming from 1860-1959 to 2070-2099")
     year.stlisa.plot.map(ax=right, cmap="YlOrRd_r", title="Unusually warm in every year from")
     figure.savefig(path, dpi=130)
 

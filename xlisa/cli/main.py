@@ -5,6 +5,7 @@ import functools
 import gc
 import os
 import sys
+import threading
 import warnings
 from typing import Annotated, Any
 
@@ -24,6 +25,8 @@ from xlisa.cli.sequences import sequences
 from xlisa.cli.terminal import complain, say
 from xlisa.cli.trends import emerging, trend
 from xlisa.errors import XlisaError, XlisaWarning
+
+_INTERRUPTED, _SECONDS_TO_STOP = 130, 3
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 _COMMANDS: dict[str, Any] = {
@@ -67,7 +70,7 @@ def _interruptible(command: Any) -> Any:
                 "add --resume to the same command to go on." if resumes else "nothing was replaced.",
                 "yellow",
             )
-            raise typer.Exit(130) from None
+            raise typer.Exit(_INTERRUPTED) from None
 
     return call
 
@@ -87,8 +90,8 @@ def _warn_of_repeats(arguments: list[str], parameters: list[Any]) -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. A failure is one message and exit code 1; `XLISA_DEBUG=1` shows its traceback."""
-    if arguments is None:
-        arguments = sys.argv[1:]
+    is_process, arguments = arguments is None, sys.argv[1:] if arguments is None else arguments
+    if is_process:
         # On its way out, Python would spend most of a second looking for cycles among the loaded modules.
         atexit.register(gc.freeze)
     group: Any = typer.main.get_command(app)
@@ -106,6 +109,13 @@ def main(arguments: list[str] | None = None) -> None:
         warnings.showwarning = show_once
         try:
             group(arguments, prog_name="xlisa")
+        except SystemExit as stopped:
+            if stopped.code == _INTERRUPTED and is_process:
+                # Ctrl-C can leave a lock held, and Python would then wait for Dask's threads for ever.
+                last_resort = threading.Timer(_SECONDS_TO_STOP, os._exit, [_INTERRUPTED])
+                last_resort.daemon = True
+                last_resort.start()
+            raise
         except Exception as error:
             if os.environ.get("XLISA_DEBUG"):
                 raise

@@ -60,7 +60,12 @@ def sequences(
         output.deliver(found, source)
     patterns = [", ".join(filter(None, names)) for names in found["top_pattern"].values[:, :, 0]]
     table = pd.DataFrame(
-        {"places": found["size"].values, "commonest patterns": patterns}, found["cluster_id"].values
+        {
+            "places": found["size"].values,
+            "course": found["description"].values,
+            "commonest patterns": patterns,
+        },
+        found["cluster_id"].values,
     )
     drawn = f", seed {cube.attrs['seed']}" if needs_seed(cube.attrs.get("permutations")) else ""
     show_table(table.rename_axis("cluster"), f"Sequence clusters ({found.attrs['method']}){drawn}")

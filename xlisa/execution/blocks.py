@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 _BLOCK_BINS = 2**22
-_TILE_BINS = 3 * 2**14
+_TILE_BINS = 3 * 2**15
 # Below this many bins of one step, building that step's tables would outweigh using them.
 _LEAST_AREA = 2**16
 

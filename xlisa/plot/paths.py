@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from xlisa.cube.classes import flag_names
 from xlisa.cube.layers import LAYERS
 from xlisa.errors import XlisaError
+from xlisa.panel.axes import holds_dates
 from xlisa.panel.labels import labels_of
 from xlisa.panel.layout import Layout
 from xlisa.panel.outline import cell_edges
@@ -42,7 +43,7 @@ def _place(path: xr.Dataset) -> str:
     for name, coordinate in path.coords.variables.items():
         value = coordinate.values[()] if coordinate.ndim == 0 else None
         named = name not in LAYERS and not {"crs_wkt", "grid_mapping_name"} & set(coordinate.attrs)
-        if named and value is not None and not hasattr(value, "geom_type"):
+        if named and value is not None and not hasattr(value, "geom_type") and not holds_dates(coordinate):
             words.append(f"{name} {labels_of([value])[0]}")
     return ", ".join(words)
 

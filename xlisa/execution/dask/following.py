@@ -34,8 +34,8 @@ def following_tasks(show: Watcher) -> Iterator[None]:
     def poll() -> None:
         total = 0
         while not stop.wait(0.2):
-            # A cluster may close at any moment.
-            with suppress(OSError, RuntimeError):
+            # At any moment a cluster may be closing, or `distributed` half imported.
+            with suppress(Exception):
                 left, known = client.run_on_scheduler(count) if (client := current_client()) else (0, 0)
                 # The scheduler forgets the tasks that are done with.
                 if total := max(total, known if left else 0):
