@@ -21,7 +21,7 @@ def held_bytes(value):
     return sizeof(value) if isinstance(value, np.ndarray) else 0
 
 
-def peak_and_tasks(result, target):
+def peak_and_tasks(result, target, whole=False):
     """The most bytes that the scheduler holds while it saves the result, and the tasks that it runs."""
     peak, tasks, sizes = 0, 0, {}
 
@@ -31,9 +31,8 @@ def peak_and_tasks(result, target):
         peak, tasks = max(peak, sum(sizes.get(held, 0) for held in state["cache"])), tasks + 1
 
     with Callback(posttask=note), dask.config.set(scheduler="threads", num_workers=2), quietly():
-        result.stlisa.save(
-            target, layers="p_value" if result.attrs.get("xlisa_result") != "emerging_hotspots" else "pattern"
-        )
+        layer = "pattern" if result.attrs.get("xlisa_result") == "emerging_hotspots" else "p_value"
+        result.stlisa.save(target, layers=None if whole else layer)
     return peak, tasks
 
 
@@ -86,3 +85,11 @@ def test_the_tasks_of_histories_grow_as_the_bins_do(method, tmp_path):
             for n in (10, 40)
         )
     assert many < 4.5 * few
+
+
+@pytest.mark.parametrize("prepare", [lambda panel: panel, lambda panel: panel.stlisa.anomalies()])
+def test_a_trend_holds_neither_the_steps_nor_its_maps(prepare, tmp_path):
+    panel = lazy_noise((20, 300, 100), (1, 300, 100))
+    with small_blocks(6000, 10_000):
+        peak, _ = peak_and_tasks(prepare(panel).stlisa.mann_kendall(), tmp_path / "trend.zarr", whole=True)
+    assert peak < panel.nbytes / 3

@@ -49,11 +49,11 @@ def test_any_slice_of_a_spilled_chunk(data):
 
 
 @pytest.mark.parametrize("name", METHODS)
-def test_each_chunk_is_read_once_however_many_bands_memory_would_take(name):
+def test_the_reads_of_a_chunk_do_not_depend_on_how_many_bands_memory_would_take(name):
     panel, reads = noise(12, 30, 20), Counter()
     with small_blocks(200, band_bytes=4000):
         found = METHODS[name](counted(panel, reads)).compute()
-    assert set(reads.values()) == {1}
+    assert set(reads.values()) == {2 if name == "trend" else 1}  # A trend also counts suspect values.
     xr.testing.assert_identical(found, METHODS[name](panel))
 
 
@@ -112,3 +112,12 @@ def test_a_folder_that_cannot_be_written_is_done_without_or_named(tmp_path):
         xr.testing.assert_identical(xlisa.mann_kendall(lazy).compute(), xlisa.mann_kendall(lazy.compute()))
         with pytest.raises(xlisa.XlisaError, match=r"scratch file in .*absent.*scratch-bytes"):
             planned.compute()
+
+
+@pytest.mark.parametrize("chunks", [None, "auto"])
+def test_a_cube_without_z_scores_can_be_corrected(chunks, tmp_path):
+    panel = noise(4, 10, 20) + 3 * (np.arange(20) < 5)
+    panel.stlisa.getis_ord(permutations=0).stlisa.save(tmp_path / "cube.zarr", layers=["p_value", "category"])
+    with small_blocks(100):
+        found = xlisa.open_cube(tmp_path / "cube.zarr", chunks=chunks).stlisa.reclassify(correction="fdr")
+    np.testing.assert_array_equal(found, panel.stlisa.getis_ord(permutations=0, correction="fdr"))

@@ -92,7 +92,8 @@ def main(arguments: list[str] | None = None) -> None:
     """Run a command. A failure is one message and exit code 1; `XLISA_DEBUG=1` shows its traceback."""
     is_process, arguments = arguments is None, sys.argv[1:] if arguments is None else arguments
     if is_process:
-        # On its way out, Python would spend most of a second looking for cycles among the loaded modules.
+        # Python would spend about a second looking for cycles among the loaded modules, most of it at exit.
+        gc.freeze()
         atexit.register(gc.freeze)
     group: Any = typer.main.get_command(app)
     command = group.commands.get(arguments[0] if arguments else None, group)

@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 _BLOCK_BINS = 2**22
-_TILE_BINS = 3 * 2**15
+# Larger tiles spare Python's share, but a small block would spend more on first touching their buffers.
+_TILE_BINS, _LEAST_TILE_BINS, _LEAST_TILES = 3 * 2**15, 3 * 2**14, 16
 # Below this many bins of one step, building that step's tables would outweigh using them.
 _LEAST_AREA = 2**16
 
@@ -103,10 +104,14 @@ def block_bins() -> int:
     return setting("block-bins", _BLOCK_BINS)
 
 
-def even(length: int, parts: int) -> tuple[int, ...]:
-    """Cut into about `parts` pieces, equal but for a shorter last one, as Zarr's chunks are."""
-    size = math.ceil(length / max(parts, 1))
+def of_size(length: int, size: int) -> tuple[int, ...]:
+    """Cut into pieces that are equal but for a shorter last one, as Zarr's chunks are."""
     return (size,) * (length // size) + ((length % size,) if length % size else ())
+
+
+def even(length: int, parts: int) -> tuple[int, ...]:
+    """Cut into about `parts` such pieces."""
+    return of_size(length, math.ceil(length / max(parts, 1)))
 
 
 def resize(chunks: Sequence[int], size: int) -> tuple[int, ...]:
@@ -152,8 +157,9 @@ def for_threads(shape: Sequence[int], threads: int) -> Blocking:
 def tile_shape(shape: Sequence[int], least_rows: int = 1) -> tuple[int, int]:
     """The steps and rows of a tile: as much of a block as the processor's cache holds."""
     steps, rows, columns = shape
-    tile_rows = min(max(_TILE_BINS // columns, least_rows, 1), rows)
-    return (min(max(_TILE_BINS // (rows * columns), 1), steps) if tile_rows == rows else 1), tile_rows
+    bins = min(max(steps * rows * columns // _LEAST_TILES, _LEAST_TILE_BINS), _TILE_BINS)
+    tile_rows = min(max(bins // columns, least_rows, 1), rows)
+    return (min(max(bins // (rows * columns), 1), steps) if tile_rows == rows else 1), tile_rows
 
 
 def tiles(block: Block, least_rows: int = 1) -> Iterator[Block]:

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from xlisa.execution.blocks import Block, Blocking, Window, block_bins, even, resize, setting
+from xlisa.execution.blocks import Block, Blocking, Window, block_bins, even, of_size, resize, setting
 from xlisa.execution.choice import runner_for
 from xlisa.execution.runner import Ref, Runner, barrier, fold, is_lazy
 from xlisa.execution.threads import thread_count
@@ -57,9 +57,15 @@ def _plan(arrays: Sequence[Array], band_places: int) -> tuple[Blocking, Blocking
     else:
         areas = cut_places(lazy.chunks[1], lazy.chunks[2], min(block_bins(), band_places))
     across = _within(areas[1], places)
-    return Blocking(((steps,), *areas)), Blocking(
-        ((steps,), _within(areas[0], places // max(across)), across)
-    )
+    height = max(places // max(across), 1)
+    down = _within(areas[0], height)
+    if lazy is not None and _is_by_step(lazy) and band_places >= rows * columns:
+        # In one band the areas need not keep to the chunks, and blocks of one height are saved as they are.
+        down, areas = (
+            of_size(rows, height),
+            (of_size(rows, max(max(areas[0]) // height, 1) * height), areas[1]),
+        )
+    return Blocking(((steps,), *areas)), Blocking(((steps,), down, across))
 
 
 def _bands(areas: Blocking, places: int) -> list[list[Block]]:
@@ -124,7 +130,8 @@ def _each_block(
     areas, blocking = _plan(arrays, band_places)
     bands = _bands(areas, band_places) if by_step else [list(areas)]
     shared = [runner.share(argument) for argument in arguments]
-    after = runner.share(None) if len(bands) > 1 else None
+    # A copy of the reading, or other passes over the same chunks would fall behind it and hold them.
+    after = runner.share(None) if by_step else None
     edges = [blocking.slices(axis) for axis in (1, 2)]
     results: dict[tuple[int, int], Ref] = {}
     for band in bands:

@@ -17,6 +17,8 @@ from xlisa.kernels import corrections
 from xlisa.kernels.corrections import CORRECTIONS, PValueHistogram
 from xlisa.panel.layout import Array
 
+_KEPT = ("p_value", "category", "z_score")  # all that emerging hot spots need of a test
+
 _Histograms: TypeAlias = dict[int, PValueHistogram]
 """By family of tests: the step, or 0 for the whole cube."""
 
@@ -167,8 +169,8 @@ def classify(
         found = runner.share({"critical_p": np.full(p.shape[0], rule.alpha)})
     else:
         if _takes_two_passes(blocking, rule, discrete=discrete):
-            # The test would run three times. These are all that emerging hot spots need of it.
-            runner.pace(runner.keep(p, layers["category"], layers["z_score"]))
+            # The test would run three times.
+            runner.pace(runner.keep(*(layers[name] for name in _KEPT if name in layers)))
         found = thresholds(runner, p, blocking, rule, discrete=discrete)
         layers = runner.recompute_after(layers, found)
         dtypes["n_tests"] = np.int64

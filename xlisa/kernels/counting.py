@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 
 from xlisa.kernels.half_planes import HalfPlanes
-from xlisa.kernels.jit import inline, kernel
+from xlisa.kernels.jit import brief, inline, kernel
 from xlisa.kernels.nulls import SQUARES, TOTAL_PRODUCT, TOTAL_SQUARES, TOTAL_SUM, Null
 from xlisa.kernels.patterns import Patterns
 from xlisa.kernels.sorted_values import SortedValues
 
 _SORT_AFTER, _CUT_AFTER = 48, 400  # bins
-_WORTH_A_CALL = 40_000  # comparisons
+_WORTH_A_CALL, _WORTH_A_TABLE = 40_000, 500_000  # comparisons
 _TABLE_BYTES, _CACHED_SUMS = 2**27, 2**16
 
 
@@ -46,7 +46,7 @@ def _find_runs(
     return int(np.int64(n))
 
 
-@kernel
+@brief
 def _group_runs(pattern: np.ndarray, edges: np.ndarray, first: np.ndarray, runs: np.ndarray) -> None:
     """Order the runs by pattern. `first` turns from the patterns' ends into their starts."""
     for run in range(len(runs) - 1, -1, -1):
@@ -172,7 +172,8 @@ class DrawCounter:
         null, key = self._null, int(patterns.key[q])
         if (table := self._tables.pop(key, None)) is None:
             self._met[key] += size
-            if self._met[key] < (_CUT_AFTER if null.shape == SQUARES else _SORT_AFTER):
+            fewest = _CUT_AFTER if null.shape == SQUARES else _SORT_AFTER
+            if self._met[key] < max(fewest, _WORTH_A_TABLE // len(null.first)):
                 return None
             del self._met[key]
             self._directly(patterns, np.array([q]), no_runs)

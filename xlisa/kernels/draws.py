@@ -45,14 +45,6 @@ def _draw_rows(seed: np.uint64, size: int, table: np.ndarray, held: np.ndarray, 
                 column += 1
 
 
-@kernel
-def _unpack(packed: np.ndarray, row_bits: int, column_bits: int, row: np.ndarray, column: np.ndarray) -> None:
-    for j in range(len(packed)):
-        column[j] = packed[j] & ((1 << column_bits) - 1)
-        row[j] = packed[j] >> column_bits & ((1 << row_bits) - 1)
-        packed[j] >>= row_bits + column_bits
-
-
 def draw(seed: int, size: int, permutations: int, columns: int) -> Draws:
     """Draw `permutations` rows of `columns` distinct ranks below `size`."""
     table = np.empty((permutations, columns), np.int64)
@@ -65,10 +57,12 @@ def draw(seed: int, size: int, permutations: int, columns: int) -> Draws:
     table <<= row_bits + column_bits
     table |= np.arange(permutations)[:, None] << column_bits
     table |= np.arange(columns)
-    draws = Draws(table.ravel(), *np.empty((2, table.size), np.int32))
-    draws.rank.sort()
-    _unpack(draws.rank, row_bits, column_bits, draws.row, draws.column)
-    return draws
+    rank, (row, column) = table.ravel(), np.empty((2, table.size), np.int32)
+    rank.sort()
+    for part, bits in ((column, column_bits), (row, row_bits)):
+        np.bitwise_and(rank, (1 << bits) - 1, out=part, casting="unsafe")
+        rank >>= bits
+    return Draws(rank, row, column)
 
 
 @kernel

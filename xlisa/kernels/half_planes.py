@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from xlisa.kernels.jit import kernel
-from xlisa.kernels.sorted_values import SortedValues, bucket_of, frames
+from xlisa.kernels.sorted_values import SortedValues, bucket_of, frame_of
 
 _CROSSED = 3  # the cells of a slab that a line may cross, on average
 _MOST_CROSSINGS, _PROBE, _LANES = 2**25, 63, 32
@@ -161,7 +161,7 @@ def _distinct(s1: np.ndarray, s2: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _edges(sample: np.ndarray, low: float, high: float, slabs: int) -> np.ndarray:
     """The inner edges: the sample's quantiles, and ever wider slabs from there to the ends of the range."""
     ordered = np.sort(sample)
-    centre, scale = frames(ordered)
+    centre, scale = frame_of(ordered)
     quantiles = ordered[np.linspace(0, len(ordered) - 1, 3 * slabs // 4 + 2).astype(np.int64)[1:-1]]
     # A value that many bins share gets a slab to itself.
     shared = np.nextafter(quantiles[1:][quantiles[1:] == quantiles[:-1]], np.inf)
@@ -189,7 +189,7 @@ class HalfPlanes:
             edges = _edges(sample, *reach, slabs)
             slopes = 2 * (np.concatenate([reach[:1], edges, reach[1:]]) - mean)
             probe = s2[:_PROBE] - (slopes[1:, None] + slopes[:-1, None]) / 2 * s1[:_PROBE]
-        frame, shift = np.stack(frames(np.sort(probe)), axis=1), np.zeros(len(probe), np.uint8)
+        frame, shift = np.array([*map(frame_of, np.sort(probe))]), np.zeros(len(probe), np.uint8)
         cells = np.zeros((len(probe), 2 * slabs + 6, 2), np.int32)
         lines = np.empty(_CROSSED * len(probe) * len(points), "u2" if len(points) < 2**16 else "u4")
         used = _cut(points, weight, slopes, frame, shift, cells, lines, np.empty((3, len(points)), np.uint32))

@@ -54,7 +54,7 @@ def _compile(function: F, **options: Any) -> F:
     digest = hashlib.sha256(_sources_digest() + repr(constants).encode())
     function.__qualname__ += f"_{digest.hexdigest()[:12]}"
     # Serial, because numba's parallel mode aborts under Dask's threads on its workqueue layer.
-    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True} | options
     try:
         return cast(F, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # No folder is writable, so each process compiles for itself.
@@ -64,6 +64,11 @@ def _compile(function: F, **options: Any) -> F:
 def kernel(function: F) -> F:
     """Compile on first use, with strict floating-point arithmetic, and cache the code."""
     return _compile(function)
+
+
+def brief(function: F) -> F:
+    """A kernel that keeps the interpreter's lock, since handing that over takes longer than its work."""
+    return _compile(function, nogil=False)
 
 
 def inline(function: F) -> F:

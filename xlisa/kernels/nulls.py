@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xlisa.kernels.jit import kernel
+from xlisa.kernels.jit import brief, kernel
 from xlisa.kernels.patterns import Patterns
 
 SUM, SQUARES = 0, 1
@@ -50,7 +50,7 @@ def _scatter(
         )
 
 
-@kernel
+@brief
 def _accumulate(prefix: np.ndarray, columns: int) -> None:
     for e in range(columns):
         for p in range(prefix.shape[1]):
@@ -91,23 +91,29 @@ def _replace(
     upper: np.ndarray,
     lower: np.ndarray,
 ) -> None:
-    for j in range(len(entry)):
-        e, i = np.uint64(entry[j]), np.uint64(place[j])
-        if pattern[i] < 0:
-            continue
-        p, q, s1, s2, weight = np.uint32(row[e]), np.uint32(pattern[i]), 0.0, 0.0, 0.0
-        for term in range(np.uint64(starts[q]), np.uint64(starts[q + np.uint32(1)])):
-            s1 += drops[term] * prefix[np.uint64(ends[term]), p]
-            weight += drops[term] * (column[e] < ends[term])
+    j = np.uint64(0)
+    while j < len(entry):
+        i, above, below = np.uint64(place[j]), 0, 0
+        q = pattern[i]
+        first, stop = (starts[q], starts[q + 1]) if q >= 0 else (0, 0)
+        x, least, most = own[i] if squares is None else own[i] - mean, low[i], high[i]
+        while j < len(entry) and np.uint64(place[j]) == i:
+            e, s1, s2, weight = np.uint64(entry[j]), 0.0, 0.0, 0.0
+            p, j = np.uint32(row[e]), j + np.uint64(1)
+            for term in range(np.uint64(first), np.uint64(stop)):
+                s1 += drops[term] * prefix[np.uint64(ends[term]), p]
+                weight += drops[term] * (column[e] < ends[term])
+                if squares is not None:
+                    s2 += drops[term] * squares[np.uint64(ends[term]), p]
+            was, change = s1, spare[p] - x
             if squares is not None:
-                s2 += drops[term] * squares[np.uint64(ends[term]), p]
-        was, change = s1, spare[p] - own[i]
-        if squares is not None:
-            x = own[i] - mean
-            was, change = s2 - 2 * x * s1, (spare[p] - x) * (spare[p] - x)
-        now = was + weight * change
-        upper[i] += np.int64(now >= low[i]) - np.int64(was >= low[i])
-        lower[i] += np.int64(now <= high[i]) - np.int64(was <= high[i])
+                was, change = s2 - 2 * x * s1, change * change
+            now = was + weight * change
+            above += np.int64(now >= least) - np.int64(was >= least)
+            below += np.int64(now <= most) - np.int64(was <= most)
+        if q >= 0:
+            upper[i] += above
+            lower[i] += below
 
 
 def replace_own_draws(null: Null, patterns: Patterns, *arrays: np.ndarray) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from xlisa.kernels.jit import inline, kernel
+from xlisa.kernels.jit import brief, inline, kernel
 
 _MOST_BUCKETS = 2**16  # unless there are more values: a larger index would leave the processor's cache
 
@@ -27,7 +27,7 @@ def first_above(values: np.ndarray, low: int, high: int, bound: float, inclusive
     return low
 
 
-@kernel
+@brief
 def _count_buckets(values: np.ndarray, centre: float, scale: float, index: np.ndarray) -> None:
     """Write to `index`, which holds zeros, where each bucket starts."""
     for p in range(len(values)):
@@ -81,13 +81,11 @@ def _search(
             upper[i], lower[i] = whole - np.int32(scratch[0, i]), 1 + np.int32(scratch[1, i])
 
 
-def frames(ordered: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The centre and the scale of `bucket_of`, for values that are sorted along their last axis."""
-    n = ordered.shape[-1]
-    with np.errstate(all="ignore"):
-        scale = ordered[..., 3 * n // 4] - ordered[..., n // 4]
-        scale = np.where(scale > 0, scale, ordered[..., -1] - ordered[..., 0])
-    return ordered[..., n // 2], np.fmin(np.fmax(scale, 1e-290), 1e290)
+def frame_of(ordered: np.ndarray) -> tuple[float, float]:
+    """The centre and the scale of `bucket_of`, for sorted values."""
+    n = len(ordered)
+    scale = ordered.item(3 * n // 4) - ordered.item(n // 4) or ordered.item(-1) - ordered.item(0)
+    return ordered.item(n // 2), min(scale, 1e290) if scale > 1e-290 else 1e-290
 
 
 class SortedValues:
@@ -95,7 +93,7 @@ class SortedValues:
 
     def __init__(self, values: np.ndarray, bins: int) -> None:
         self._values = np.sort(values)
-        self._centre, self._scale = map(float, frames(self._values))
+        self._centre, self._scale = frame_of(self._values)
         half = max(len(values), min(16 * len(values), bins // 4, _MOST_BUCKETS))
         self._index = np.zeros(2 * half + 2, np.uint32)
         _count_buckets(self._values, self._centre, self._scale, self._index)

@@ -121,10 +121,11 @@ def _recipe(graph: Mapping[Any, Any], outputs: list[Any], ours: set[Any]) -> tup
     return int.from_bytes(digest([TaskRef(key) for key in outputs])), number
 
 
-def add_input_digest(graph: dict[Any, Any], outputs: Iterable[Any]) -> tuple[str, bool]:
+def add_input_digest(graph: dict[Any, Any], outputs: Iterable[Any], bulk: Iterable[Any]) -> tuple[str, bool]:
     """Add tasks that digest each chunk where it enters the package's own tasks, or is itself an output.
 
-    Gives the digest's key, and whether a first pass reads all those chunks anyway, before any output.
+    Gives the digest's key, and whether a first pass reads all those chunks anyway, before the `bulk` of the
+    outputs. If not, those could pile up while they wait for the digest.
     """
     plain, outputs = with_originals(graph), list(map(original_key, outputs))
     # A chunk that only copies read is not read by the first pass.
@@ -135,9 +136,10 @@ def add_input_digest(graph: dict[Any, Any], outputs: Iterable[Any]) -> tuple[str
     for key in order:
         if key_name(key).startswith(PREFIX) or not needs[key].isdisjoint(ours):
             ours.add(key)
-    summarised: set[Any] = set()
+    summarised, before_bulk = set[Any](), dict[Any, Any]()
+    copy_needed(plain, map(original_key, bulk), before_bulk)
     for key in reversed(order):
-        if key in summarised or key_name(key).startswith(SUMMARY):
+        if key in summarised or (key in before_bulk and key_name(key).startswith(SUMMARY)):
             summarised |= needs[key]
     recipe, number = _recipe(plain, outputs, ours)
     # Chunks have tuples for keys; the rest are handles on files.

@@ -42,7 +42,8 @@ def write_chunks(
     by_size = sorted(arrays, key=lambda name: -arrays[name].size)
     lazy, graph = {name: arrays[name] for name in by_size if is_lazy(arrays[name])}, dict[Any, Any]()
     outputs = _add_tasks(lazy, graph)
-    digest, is_free = add_input_digest(graph, outputs) if check_input else ("", False)
+    bulk = outputs[: next(iter(lazy.values())).npartitions]
+    digest, is_free = add_input_digest(graph, outputs, bulk) if check_input else ("", False)
     lazy = {
         name: array.rechunk(shapes[name], method="tasks") if array.ndim else array
         for name, array in lazy.items()
