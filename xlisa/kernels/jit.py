@@ -54,7 +54,7 @@ def _compile(function: F, **options: Any) -> F:
     digest = hashlib.sha256(_sources_digest() + repr(constants).encode())
     function.__qualname__ += f"_{digest.hexdigest()[:12]}"
     # Serial, because numba's parallel mode aborts under Dask's threads on its workqueue layer.
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True} | options
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
     try:
         return cast(F, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # No folder is writable, so each process compiles for itself.

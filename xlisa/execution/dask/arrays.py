@@ -10,6 +10,7 @@ import dask
 import dask.array as da
 import numpy as np
 
+from xlisa.execution.dask.graphs import key_name, original_key
 from xlisa.execution.dask.windows import READ
 
 
@@ -37,8 +38,9 @@ def in_this_process(scheduler: str = "threads") -> dask.config.set:
 
 
 def reads_from(array: da.Array, names: Collection[str]) -> bool:
-    """Whether the array is made from any of the arrays of these names."""
-    return any(isinstance(key, tuple) and key[0] in names for key in array.__dask_graph__())
+    """Whether the array is made from any of the arrays of these names, or from copies of their tasks."""
+    held = {key_name(key) for key in array.__dask_graph__()}
+    return any(original_key(name) in names for name in held)
 
 
 def each_chunk(function: Callable[[np.ndarray], Any], arrays: Sequence[Any]) -> tuple[Any, ...]:
