@@ -30,6 +30,11 @@ def describe(benchmark: Benchmark) -> str:
     return str(pd.Timestamp(label) if isinstance(label, np.datetime64) else label).removesuffix(" 00:00:00")
 
 
+def period_or_text(text: str) -> str | slice:
+    """The period that "1991..2020" or "..2020" stands for, or else the text itself."""
+    return slice(*(end or None for end in text.split("..", 1))) if ".." in text else text
+
+
 def is_control(benchmark: Benchmark) -> bool:
     """Whether the benchmark brings its own bins. `panel.time[0]` is a label, not one bin."""
     return isinstance(benchmark, xr.DataArray) and benchmark.ndim > 0

@@ -16,7 +16,7 @@ import numpy as np
 from xlisa.anomalies import blocks as work
 from xlisa.anomalies.baseline import Baseline
 from xlisa.anomalies.plan import SeasonGroup, plan_in_memory, plan_lazily
-from xlisa.execution.blocks import NO_HALO, Block, Blocking, block_bins
+from xlisa.execution.blocks import NO_HALO, Block, Blocking, block_bins, true_runs
 from xlisa.execution.choice import runner_for
 from xlisa.execution.neighbours import halo_of
 from xlisa.execution.runner import Call, Ref, barrier, is_lazy
@@ -160,7 +160,7 @@ class BaselinePasses:
         """The baseline's steps in these seasons, as runs that are no longer than a block."""
         baseline, longest = self._baseline, self._longest
         is_wanted = baseline.holds & np.isin(baseline.past.season, seasons)
-        edges = np.flatnonzero(np.diff(is_wanted, prepend=False, append=False)).reshape(-1, 2).tolist()
+        edges = true_runs(is_wanted)
         return [
             slice(i, min(i + longest, stop)) for start, stop in edges for i in range(start, stop, longest)
         ]

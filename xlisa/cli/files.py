@@ -114,9 +114,11 @@ class Input(Files):
 
     def reference(self, text: str) -> Any:
         """What a benchmark or a baseline names: a file's panel, a period, or else the text itself."""
+        from xlisa.benchmark import period_or_text
+
         if "/" in text or text.lower().endswith((".zarr", ".nc", ".tif", ".tiff", ".csv")):
             return self.another(text, self.variable)
-        return slice(*(end or None for end in text.split("..", 1))) if ".." in text else text
+        return period_or_text(text)
 
     def baseline_options(self) -> dict[str, Any]:
         baseline = self.baseline and self.reference(self.baseline)

@@ -12,7 +12,7 @@ from xlisa.cube.layers import STEP_LAYERS
 from xlisa.errors import example, function_name, option, warn
 
 LARGEST_SHUFFLE = 2**24
-_STRONG_SEASONS = 0.25
+STRONG_SEASONS = 0.25
 
 
 def step_layers(cube: xr.DataArray | xr.Dataset) -> dict[str, Any]:
@@ -29,7 +29,7 @@ def _of_values(steps: Mapping[str, np.ndarray]) -> Iterator[str]:
             "They were analysed as real values. If they are missing, declare them with "
             "panel.rio.write_nodata(value), or mask them with panel.where(panel != value)."
         )
-    if (share := np.fmax.reduce(steps.get("seasonal_share", 0.0), axis=None, initial=0)) >= _STRONG_SEASONS:
+    if (share := np.fmax.reduce(steps.get("seasonal_share", 0.0), axis=None, initial=0)) >= STRONG_SEASONS:
         yield (
             f"The seasons make about {share:.0%} of the variation over time, and this analysis compares "
             "steps of different seasons, so it can take the seasonal cycle for change. Remove the cycle "

@@ -172,3 +172,8 @@ def tiles(block: Block, least_rows: int = 1) -> Iterator[Block]:
                 slice(y, min(y + rows, block.rows.stop)),
                 block.columns,
             )
+
+
+def true_runs(mask: np.ndarray) -> list[list[int]]:
+    """The start and the stop of each run of true values."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2).tolist()

@@ -9,6 +9,7 @@ from typing import Any
 import xarray as xr
 
 from xlisa.anomalies.hotspots import anomaly_hotspots
+from xlisa.benchmark import period_or_text
 from xlisa.errors import XlisaError, example, function_name, option, switch
 from xlisa.local.table import MODULES
 from xlisa.weights.base import Weights, time_links
@@ -75,10 +76,6 @@ def check_same_options(stored: Mapping[Any, Any], new: Mapping[Any, Any]) -> Non
             )
 
 
-def _period(text: str) -> str | slice:
-    return slice(*(end or None for end in text.split("..", 1))) if ".." in text else text
-
-
 def brings_own_bins(attrs: Mapping[Any, Any]) -> str | None:
     """The option that was a DataArray, which a cube does not keep."""
     name = "baseline" if attrs["statistic"] == "anomaly_hotspots" else "benchmark"
@@ -90,7 +87,7 @@ def options_of(attrs: Mapping[Any, Any]) -> dict[str, Any]:
     parameters = inspect.signature(function_of(attrs)).parameters
     options = {name: attrs[name] for name in parameters if name in attrs}
     options |= {name: bool(options[name]) for name in ("star", "row_standardize") if name in options}
-    options |= {name: _period(options[name]) for name in ("benchmark", "baseline") if name in options}
+    options |= {name: period_or_text(options[name]) for name in ("benchmark", "baseline") if name in options}
     if attrs["statistic"] == "bivariate_moran" and attrs.get("steps"):
         options["other"] = attrs["steps"]
     options.pop(brings_own_bins(attrs) or "", None)

@@ -10,6 +10,7 @@ import numpy as np
 from xlisa.anomalies.baseline import Baseline, find_baseline
 from xlisa.benchmark import positions_of_labels
 from xlisa.cube.build import baseline_attrs
+from xlisa.cube.notices import STRONG_SEASONS
 from xlisa.errors import XlisaError, check_choice, example, option
 from xlisa.execution.runner import computed
 from xlisa.inference.seasonality import seasonal_share
@@ -24,7 +25,6 @@ LONG_RECORD = 20
 """The cycles that give anomaly hot spots their power."""
 
 _NORMAL_PERIOD, _AFTER_BASELINE = 30, 10
-_STRONG_SEASONS = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +113,6 @@ def plan_for(layout: Layout, options: Options, hotspots: str, baseline: Any, cyc
         normals = find_baseline(layout, baseline, cycle, options.dims)[0]
     may_remove = hotspots != "arcgis" and seasons.count > 1 and _cycles(seasons) >= 2
     share = _share_of_seasons(values, layout) if may_remove and is_auto else np.nan
-    is_seasonal = may_remove and (not is_auto or share >= _STRONG_SEASONS)
+    is_seasonal = may_remove and (not is_auto or share >= STRONG_SEASONS)
     takes_anomalies = is_seasonal or (hotspots == "getis_ord" and baseline is not None)
     return ReportPlan(hotspots, is_chosen, baseline, cycle, normals, takes_anomalies, share)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from xlisa.execution.blocks import NO_HALO, Block, Blocking
+from xlisa.execution.blocks import NO_HALO, Block, Blocking, true_runs
 from xlisa.execution.choice import runner_for
 from xlisa.execution.neighbours import halo_of
 from xlisa.execution.runner import Ref, barrier, is_lazy
@@ -29,7 +29,7 @@ class Variable(NamedTuple):
     control: Array | None = None
 
     def at(self, is_needed: np.ndarray) -> Variable:
-        edges = np.flatnonzero(np.diff(is_needed, prepend=False, append=False)).reshape(-1, 2).tolist()
+        edges = true_runs(is_needed)
         return self._replace(values=np.concatenate([self.values[start:stop] for start, stop in edges]))
 
 
